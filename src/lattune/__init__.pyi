@@ -18,6 +18,8 @@ from .tasks.build import build as build
 from .tasks.compare import compare as compare
 from .tasks.compare import compare_many as compare_many
 from .tasks.compile import compile_lm as compile_lm
+from .tasks.compile import from_pynini as from_pynini
+from .tasks.compile import to_pynini as to_pynini
 from .tasks.confusions import confusions as confusions
 from .tasks.confusions import write_confusions as write_confusions
 from .tasks.count import count as count
@@ -42,7 +44,5 @@ from .tasks.sweep import sweep as sweep
 from .tasks.topic_perplexity import topic_perplexity as topic_perplexity
 from .tasks.word_times import timed_words as timed_words
 from .wfst.backoff import BackoffWfst as BackoffWfst
-from .wfst.bridge import from_pynini as from_pynini
-from .wfst.bridge import to_pynini as to_pynini
 
 __version__: str

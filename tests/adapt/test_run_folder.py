@@ -12,10 +12,9 @@ from hypothesis import strategies as st
 
 import lattune
 from lattune.adapt import unsupervised
+from lattune.adapt.folder import folder_name, read_record
 from lattune.adapt.outcome import Outcome
-from lattune.adapt.run import folder_name
 from lattune.adapt.transcripts import TranscriptStore
-from lattune.formats.stored_json import read_json
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -113,12 +112,13 @@ def test_lecture_names_are_single_path_components(name):
 
 
 def test_version_1_of_a_run_folder(tmp_path):
-    shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
-    stored = read_json(tmp_path / "run/outcome.json", "outcome", 1)
+    run = shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
+    stored = read_record(run / "lectures/u", "outcome")
     assert Outcome.from_json(stored["outcome"]).steps[-1].hypotheses == {"u1": ["a", "b"]}
-    store = TranscriptStore(tmp_path / "run")
+    store = TranscriptStore(run)
     store.collect()
-    assert store.read() == {}
+    lattune.export_transcript(run, tmp_path / "text", lecture="u")
+    assert (tmp_path / "text").read_text("utf-8") == "u1 a é\n"
     store.todo.write_text("u1 a c\n")
     store.collect()
     assert store.read() == {"u1": ["a", "c"]}

@@ -68,9 +68,10 @@ def test_table_counts_follow_the_enumerated_posterior(smoothing):
     )
     chain, seen, sweeps = Chain(counts, [smoothing] * 3, groups=1), Counter(), 12_000
     grams = [tuple(counts.index.spell(e).split()) for e in np.concatenate(chain.entries)]
-    for _ in range(sweeps):
-        chain.sweep()
-        seen[tuple(t for seating in chain.seatings for t in seating.tables.tolist())] += 1
+    with chain.reseating() as reseat:
+        for _ in range(sweeps):
+            chain.sweep(reseat)
+            seen[tuple(t for seating in chain.seatings for t in seating.tables.tolist())] += 1
     found = {
         frozenset((g, t) for g, t in zip(grams, state, strict=True) if t): n / sweeps
         for state, n in seen.items()
@@ -140,8 +141,9 @@ def test_every_table_is_a_customer_of_the_order_below(text, smoothing, groups):
     counts = counted(text, len(smoothing))
     index = counts.index
     chain = Chain(counts, smoothing[: index.order], groups=groups)
-    for _ in range(5):
-        chain.sweep()
+    with chain.reseating() as reseat:
+        for _ in range(5):
+            chain.sweep(reseat)
     customers, sent = np.zeros((2, len(index)), int)
     for entries, layout, seating in zip(chain.entries, chain.layouts, chain.seatings, strict=True):
         customers[entries] = seating.customers

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lattune.adapt.folder import refuse_newer
 from lattune.adapt.lecture import Decoding, Lecture, Said
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.request_file import write_request
@@ -19,11 +20,16 @@ from lattune.adapt.transcripts import TranscriptStore
 from lattune.adapt.unsupervised import iterate, open_lecture
 from lattune.arrays import Floats
 from lattune.errors import InputError, some
+from lattune.estimate.spec import ModelSpec
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.confusion import Networks, confusion_networks
-from lattune.tasks.sources import Sources
+from lattune.ngram.symbols import SymbolTable
+from lattune.tasks.keywords import taking
+from lattune.tasks.language_model import Lm
+from lattune.tasks.sources import Sources, model_spec
+from lattune.wfst.backoff import BackoffWfst
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +38,11 @@ _RANKING_SCALE = 0.4  # flatter posteriors find more errors per word on the SICP
 _SIMULATED_SHARES = (0.25, 0.5, 1.0)  # of the budget: the points of the report's curve
 
 
+@taking(Request, ModelSpec, model_spec)
 def adapt_active(
     lattices: Inputs,
-    words: PathLike,
-    old_lm: PathLike,
+    words: PathLike | SymbolTable,
+    old_lm: Lm | BackoffWfst,
     sources: Sources,
     *,
     budget: int = 300,
@@ -144,6 +151,7 @@ def _store(request: Request) -> TranscriptStore | None:
     if request.out is None:
         raise InputError("give `ref` to simulate a transcriber, or `out` for a to-do file")
     store = TranscriptStore(Path(request.out))
+    refuse_newer(store.folder)
     if store.has_unedited_todo():
         log.info(
             f"{store.todo}: is unchanged, so none of it counts as transcribed; "

@@ -8,20 +8,27 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
+from lattune.adapt.folder import VERSIONS, folder_name, lecture_folder, read_record
 from lattune.adapt.provenance import describe
-from lattune.adapt.run import OUTCOME_VERSION, RESULTS_VERSION, folder_name
-from lattune.adapt.transcripts import OFFER_VERSION, TranscriptStore
+from lattune.adapt.transcripts import TranscriptStore
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import Segment, read_segments, read_transcripts, transcript_text
-from lattune.formats.stored_json import read_json
 from lattune.formats.subtitles import Span, cues, srt_text, vtt_text
 
 log = logging.getLogger(__name__)
 
 FORMATS = ("text", "ctm", "srt", "vtt")
 _SUBTITLES = {"srt": srt_text, "vtt": vtt_text}
-_RUN_FILES = ("hyp.txt", "transcripts.txt", "todo.txt", "results.json", "offered.json")
+_RUN_FILES = (
+    "hyp.txt",
+    "transcripts.txt",
+    "todo.txt",
+    "report.html",
+    "parameters.json",
+    "lm.arpa.gz",
+    *(f"{kind}.json" for kind in VERSIONS),
+)
 _CHARACTERS_PER_S = 15  # the pace assumed for a segment that runs to the end of its recording
 
 Words = Mapping[str, Sequence[str]]
@@ -84,7 +91,7 @@ def _contents(
         raise InputError(f"unknown format `{format}`; choose from {', '.join(FORMATS)}")
     if not (run / "results.json").is_file():
         raise InputError(f"{run}: has no results.json; give the --out folder of `lattune adapt`")
-    results = read_json(run / "results.json", "results", RESULTS_VERSION)
+    results = read_record(run, "results")
     words = read_transcripts(run / "hyp.txt")
     if not results.get("settings", {}).get("simulated"):
         words |= _corrections(run, words)
@@ -111,7 +118,7 @@ def _contents(
 def _corrections(run: Path, hypotheses: Words) -> dict[str, list[str]]:
     store, offer = TranscriptStore(run), run / "offered.json"
     if store.todo.is_file():
-        taken = read_json(offer, "offered", OFFER_VERSION)["sha256"] if offer.exists() else []
+        taken = read_record(run, "offered")["sha256"] if offer.exists() else []
         if describe(store.todo)["sha256"] not in taken:
             log.warning(
                 f"{store.todo}: has edits that are not in this export; "
@@ -129,12 +136,12 @@ def _of_lecture(
     names = [one["name"] for one in results["lectures"]]
     if lecture not in names:
         raise InputError(f"{run}: has no lecture `{lecture}`; choose from {some(names, 20)}")
-    outcome = run / "lectures" / folder_name(lecture) / "outcome.json"
+    outcome = run / lecture_folder(lecture) / "outcome.json"
     if not outcome.is_file():
         raise InputError(
             f"{outcome}: is missing, so the lecture's utterances are unknown; give --segments"
         )
-    keys = read_json(outcome, "outcome", OUTCOME_VERSION)["outcome"]["first_pass"]
+    keys = read_record(outcome.parent, "outcome")["outcome"]["first_pass"]
     return {key: list(words[key]) for key in words if key in keys}
 
 

@@ -7,19 +7,22 @@ from pathlib import PurePath
 
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike
-from lattune.formats.kaldi_data import read_segments, read_utt2spk
+from lattune.formats.kaldi_data import read_segments, speakers_of
 from lattune.lattice.batch import Lattices
 
 log = logging.getLogger(__name__)
 
 
-def read_lecture_of(segments: PathLike | None, utt2spk: PathLike | None) -> dict[str, str]:
+def read_lecture_of(
+    segments: PathLike | None, utt2spk: PathLike | Mapping[str, str] | None
+) -> Mapping[str, str]:
     """Each utterance's recording, or else speaker, in order of time. Empty without either."""
+    lecture_of: Mapping[str, str]
     if segments is not None:
         timed = sorted(read_segments(segments).items(), key=lambda item: item[1][:2])
         lecture_of = {key: segment.recording for key, segment in timed}
     else:
-        lecture_of = {} if utt2spk is None else read_utt2spk(utt2spk)
+        lecture_of = {} if utt2spk is None else speakers_of(utt2spk)
     if not lecture_of and (segments or utt2spk):
         raise InputError(f"{segments or utt2spk}: is empty")
     return lecture_of

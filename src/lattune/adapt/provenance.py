@@ -13,6 +13,7 @@ from lattune.formats.files import PathLike
 from lattune.formats.lattices import Archive
 from lattune.formats.metadata import metadata_path
 from lattune.lattice.batch import Lattices
+from lattune.ngram.symbols import SymbolTable
 from lattune.tasks.labelled_sources import split_view
 from lattune.tasks.sources import named_sources
 
@@ -28,7 +29,7 @@ def _named_inputs(request: Request) -> Iterator[tuple[str, object]]:
         _, source = split_view(given)
         yield f"source {name}", source
         if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
-            yield f"metadata of {name}", Path(source).with_name(metadata_path(source).name)
+            yield f"metadata of {name}", metadata_path(source)
         own = spec.of_source(name)
         for feature in map(
             Feature.named, (*(own.mix_features or ()), *(own.weight_features or ()))
@@ -43,6 +44,8 @@ def describe_inputs(request: Request) -> dict[str, dict[str, str | None]]:
 
 
 def describe(given: object) -> dict[str, str | None]:
+    if isinstance(given, SymbolTable):
+        given = given.label_of
     if not isinstance(given, str | OsPathLike):
         is_data = isinstance(given, list | tuple | Mapping)
         return {"path": None, "sha256": digest(given) if is_data else None}

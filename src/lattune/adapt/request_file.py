@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lattune.adapt.folder import read_record, write_record
 from lattune.adapt.provenance import absolute, archive_name, describe
 from lattune.adapt.setting import Request
 from lattune.errors import InputError, some
 from lattune.formats.corpus import is_path
 from lattune.formats.lattices import Archive, list_archives
-from lattune.formats.stored_json import read_json, write_json
 from lattune.tasks.labelled_sources import split_view
 from lattune.tasks.sources import named_sources
 
-REQUEST_VERSION = 1
 _PLAIN = ("lmwt", "penalty", "write_lms", "write_lattices", "seed")
 _AGAIN = "run `lattune adapt active` on this folder again; it keeps your transcripts"
 
@@ -44,19 +43,23 @@ def write_request(
         one["path"]: one["sha256"] for one in described.values() if one["path"] and one["sha256"]
     }
     fleeting = [name for name, one in described.items() if one["path"] not in files]
-    content = {"working_folder": str(Path.cwd()), "files": files, "fleeting": fleeting}
+    content: dict[str, Any] = {
+        "working_folder": str(Path.cwd()),
+        "files": files,
+        "fleeting": fleeting,
+    }
     if not fleeting:
         options = {name: getattr(request, name) for name in _PLAIN}
         options |= {"segments": request.segments, "utt2spk": request.utt2spk, **vars(spec)}
         content |= {
             "lattices": list(map(_specifier, archives)),
-            "words": absolute(request.words),
-            "old_lm": absolute(request.old_lm),
+            "words": inputs["words"]["path"],
+            "old_lm": inputs["old_lm"]["path"],
             "sources": {name: _source(one) for name, one in named_sources(request.sources).items()},
             "options": _anchored(options),
             "plan": dict(plan),
         }
-    write_json(folder / "request.json", "request", REQUEST_VERSION, content)
+    write_record(folder, "request", content)
 
 
 def _specifier(archive: Archive) -> str:
@@ -95,7 +98,7 @@ def read_request(folder: Path, *, allow_pipes: bool) -> Reopened:
     path = folder / "request.json"
     if not path.exists():
         raise InputError(f"{path}: is missing; {_AGAIN}")
-    stored = read_json(path, "request", REQUEST_VERSION)
+    stored = read_record(folder, "request")
     try:
         if stored["fleeting"]:
             raise InputError(
@@ -126,7 +129,7 @@ def _check_kind(folder: Path) -> None:
     remedy = "make one with `lattune adapt active ... --out DIR`, without --ref"
     if not (folder / "results.json").is_file():
         raise InputError(f"{folder}: is not a run folder, as it has no results.json; {remedy}")
-    results = read_json(folder / "results.json", "results", 1)
+    results = read_record(folder, "results")
     if results.get("method") != "active":
         raise InputError(
             f"{folder}: is a run of `adapt {results.get('method')}`, not an active one; {remedy}"

@@ -1,14 +1,15 @@
 """A run over all lectures, and its folder."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import lattune
+from lattune.adapt.folder import lecture_folder, read_record, refuse_newer, write_record
 from lattune.adapt.lecture import Decoding, Lecture, first_pass
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.provenance import (
@@ -27,7 +28,6 @@ from lattune.formats.fst import write_fst
 from lattune.formats.kaldi_data import write_transcripts
 from lattune.formats.lattices import list_archives, write_lattices
 from lattune.formats.parameters import write_parameters
-from lattune.formats.stored_json import read_json, write_json
 from lattune.lattice.batch import Lattices
 from lattune.lattice.bound import Coverage
 from lattune.progress import track
@@ -36,7 +36,7 @@ from lattune.wfst.compile import compile_wfst
 
 log = logging.getLogger(__name__)
 
-RESULTS_VERSION = OUTCOME_VERSION = 1
+LECTURE_ERRORS = ValueError, ArithmeticError, MemoryError  # these stop one lecture, not the run
 _LM_FILES, _LATTICE_FILE = ("lm.arpa.gz", "G.fst"), "lat.gz"
 
 # Adapts one lecture. The Lecture and its last Decoding are for writing models and lattices.
@@ -53,22 +53,14 @@ class Adapted:
     results: dict[str, Any]
 
 
-def folder_name(lecture: str) -> str:
-    """A name that is safe as one path component, and differs for different lectures."""
-    plain = quote(lecture, safe="").replace(".", "%2E")
-    return (
-        plain
-        if len(plain) <= 100 and plain == plain.lower()
-        else f"{plain[:80]}-{digest(lecture)[:8]}"
-    )
-
-
 class Run:
     def __init__(self, method: str, setting: Setting, options: Mapping[str, Any]) -> None:
         """`options` are the method's own, as they should stand in results.json."""
         request = setting.request
         self.setting, self.failed = setting, list[dict[str, str]]()
         self.folder = None if request.out is None else Path(request.out)
+        if self.folder:
+            refuse_newer(self.folder)
         model = {
             n: v
             for n, v in vars(request.spec).items()
@@ -93,17 +85,27 @@ class Run:
         self._working_folder = Path.cwd()  # a worker has another
         self.inputs = describe_inputs(request)
 
+    def lectures(self) -> Iterator[tuple[str, Lattices]]:
+        """An archive that breaks off joins `failed`, unless nothing at all can be read."""
+
+        def archive_failed(name: str, error: InputError) -> None:
+            self.failed.append({"name": name, "error": str(error)})
+
+        lectures = self.setting.lectures(archive_failed)
+        try:
+            yield from islice(lectures, 1)
+        except InputError as error:
+            raise InputError(self.failed[0]["error"] if self.failed else str(error)) from None
+        yield from lectures
+
     def each_lecture(
         self, work: Work, uses: Uses, lectures: Iterable[tuple[str, Lattices]] | None = None
     ) -> list[Outcome]:
         """Does `work` on each lecture that the folder does not already hold for the same inputs."""
-        lectures = self.setting.lectures(self.archive_failed) if lectures is None else lectures
+        lectures = self.lectures() if lectures is None else lectures
         jobs = self.setting.request.jobs
-        try:
-            done = spread(lambda named: self._adapt(*named, work, uses, True), lectures, jobs)
-            results = list(track(done, "Adapting"))
-        except InputError as error:
-            raise InputError(self.failed[0]["error"] if self.failed else str(error)) from None
+        done = spread(lambda named: self._resumed(*named, work, uses), lectures, jobs)
+        results = list(track(done, "Adapting"))
         differing = {name for _, changes in results for name in changes or ()}
         if differing - {"transcripts"}:
             log.info(f"{self.folder}: done again, as these changed: {some(sorted(differing), 9)}")
@@ -111,42 +113,46 @@ class Run:
             log.info(f"{self.folder}: already has {resumed} of {len(results)} lectures")
         return [outcome for outcome, _ in results]
 
-    def adapt(
-        self, name: str, lattices: Lattices, work: Work, uses: Uses, *, resume: bool = True
-    ) -> Outcome:
-        return self._adapt(name, lattices, work, uses, resume)[0]
-
-    def _adapt(
-        self, name: str, lattices: Lattices, work: Work, uses: Uses, resume: bool
+    def _resumed(
+        self, name: str, lattices: Lattices, work: Work, uses: Uses
     ) -> tuple[Outcome, set[str] | None]:
         """Also what differs from the stored outcome's inputs; None if that outcome was kept."""
         changes: set[str] = set()
-        basis = {name: digest(value) for name, value in self.header.items()}
-        basis |= {name: one["sha256"] or "" for name, one in self.inputs.items()}
-        basis |= {"lattices": lattices_digest(lattices), "transcripts": digest(uses(lattices.keys))}
-        folder = self.folder and self._working_folder / self.folder / "lectures" / folder_name(name)
-        if resume and folder and (stored := _stored(folder)):
-            old_basis, outcome = stored
+        if (folder := self._folder_of(name)) and (stored := _stored(folder)):
+            basis, (old_basis, outcome) = self._basis(lattices, uses), stored
             changes = {
                 n for n in {*basis, *old_basis} if not basis.get(n) or basis[n] != old_basis.get(n)
             }
             if not changes and all((folder / file).exists() for file in self._wanted_files()):
                 return outcome, None
+        return self.adapt(name, lattices, work, uses), changes
+
+    def adapt(self, name: str, lattices: Lattices, work: Work, uses: Uses) -> Outcome:
+        """Does `work` on one lecture, whatever the folder holds, and stores the result."""
+        basis = self._basis(lattices, uses)
         try:
             outcome, lecture, decoding = work(lattices)
-        except (ValueError, ArithmeticError, MemoryError) as error:
-            words = _first_pass_or_nothing(self.setting, lattices)
-            cause = str(error) or type(error).__name__
-            return Outcome(
-                name=name, first_pass=words, steps=[Step("first pass", words)], error=cause
-            ), changes
+        except LECTURE_ERRORS as error:
+            return self.failure(name, lattices, error)
         outcome = replace(outcome, name=name, lattices_sha256=basis["lattices"])
-        if folder:
+        if folder := self._folder_of(name):
             self._store(folder, basis, outcome, lecture, decoding)
-        return outcome, changes
+        return outcome
 
-    def archive_failed(self, name: str, error: InputError) -> None:
-        self.failed.append({"name": name, "error": str(error)})
+    def failure(self, name: str, lattices: Lattices, error: Exception) -> Outcome:
+        """The lecture keeps its first pass."""
+        words = _first_pass_or_nothing(self.setting, lattices)
+        cause = str(error) or type(error).__name__
+        return Outcome(name=name, first_pass=words, steps=[Step("first pass", words)], error=cause)
+
+    def _basis(self, lattices: Lattices, uses: Uses) -> dict[str, str]:
+        basis = {name: digest(value) for name, value in self.header.items()}
+        basis |= {name: one["sha256"] or "" for name, one in self.inputs.items()}
+        basis |= {"lattices": lattices_digest(lattices), "transcripts": digest(uses(lattices.keys))}
+        return basis
+
+    def _folder_of(self, lecture: str) -> Path | None:
+        return self.folder and self._working_folder / self.folder / lecture_folder(lecture)
 
     def _wanted_files(self) -> list[str]:
         request = self.setting.request
@@ -161,15 +167,10 @@ class Run:
         decoding: Decoding,
     ) -> None:
         """outcome.json goes first and comes back last, so it stands only beside its own files."""
+        request, symbols = self.setting.request, self.setting.new_lm.symbols
         for name in ("outcome.json", *_LM_FILES, _LATTICE_FILE):
             (folder / name).unlink(missing_ok=True)
         write_parameters(folder / "parameters.json", outcome.parameters)
-        self.export(folder, lecture, decoding)
-        content = {"basis": basis, "outcome": outcome.as_json()}
-        write_json(folder / "outcome.json", "outcome", OUTCOME_VERSION, content)
-
-    def export(self, folder: Path, lecture: Lecture, decoding: Decoding) -> None:
-        request, symbols = self.setting.request, self.setting.new_lm.symbols
         if request.write_lms:
             model = lecture.static_model(decoding.values)
             write_arpa(folder / _LM_FILES[0], model, 1)
@@ -177,6 +178,7 @@ class Run:
         if request.write_lattices:
             with write_lattices(folder / _LATTICE_FILE) as writer:
                 writer.write(decoding.bound.rescored(lecture.lattices, decoding.graph_cost))
+        write_record(folder, "outcome", {"basis": basis, "outcome": outcome.as_json()})
 
     def finish(self, outcomes: Sequence[Outcome], **more: Any) -> Adapted:
         """Checks and sums up the outcomes, and writes the folder. `more` joins the results."""
@@ -201,20 +203,20 @@ class Run:
             inputs["ref"] = describe(request.ref)
         figures = summarise(outcomes, setting.reference, setting.lecture_of)
         for lecture in figures["lectures"]:
-            lecture["folder"] = f"lectures/{folder_name(lecture['name'])}"
+            lecture["folder"] = lecture_folder(lecture["name"]).as_posix()
         results = {**self.header, "inputs": inputs, "failed": failed, **more, **figures}
         hypotheses = dict(sorted(item for o in outcomes for item in o.steps[-1].hypotheses.items()))
         if self.folder:
             write_transcripts(self.folder / "hyp.txt", hypotheses)
             write_report(self.folder / "report.html", results, _utterances(outcomes, setting))
-            write_json(self.folder / "results.json", "results", RESULTS_VERSION, results)
+            write_record(self.folder, "results", results)
         return Adapted(hypotheses, results)
 
 
 def _stored(folder: Path) -> tuple[dict[str, str], Outcome] | None:
     """None if there is none, or if it is damaged: the lecture is then simply done again."""
     try:
-        content = read_json(folder / "outcome.json", "outcome", OUTCOME_VERSION)
+        content = read_record(folder, "outcome")
         return dict(content["basis"]), Outcome.from_json(content["outcome"])
     except (ValueError, KeyError, TypeError, AttributeError):
         return None

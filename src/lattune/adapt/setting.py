@@ -12,18 +12,22 @@ from lattune.estimate import own_words
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.files import PathLike, split_fields
-from lattune.formats.fst import read_wfst
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.corpus import is_path
+from lattune.formats.files import PathLike
+from lattune.formats.kaldi_data import transcripts_of
 from lattune.formats.lattices import Inputs, list_archives, read_lattices
 from lattune.formats.parameters import given_parameters, scales
-from lattune.formats.symbols import read_symbols
+from lattune.formats.specifiers import listed_inputs
+from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
 from lattune.lattice.bound import NewLm
 from lattune.ngram.binding import Events
 from lattune.ngram.model import LN_ZERO
+from lattune.ngram.symbols import SymbolTable
 from lattune.scoring.alignment import Transcripts
 from lattune.tasks.build import tunable_model
+from lattune.tasks.compile import compile_lm
+from lattune.tasks.language_model import Lm
 from lattune.tasks.sources import Sources, model_spec
 from lattune.tuning.optimise import Prior
 from lattune.wfst.backoff import BackoffWfst
@@ -36,13 +40,13 @@ class Request:
     """The arguments that every adaptation method takes; docs/adaptation.md describes them."""
 
     lattices: Inputs
-    words: PathLike
-    old_lm: PathLike
+    words: PathLike | SymbolTable
+    old_lm: Lm | BackoffWfst
     sources: Sources
     spec: ModelSpec
     out: PathLike | None = None
     segments: PathLike | None = None
-    utt2spk: PathLike | None = None
+    utt2spk: PathLike | Mapping[str, str] | None = None
     ref: PathLike | Transcripts | None = None
     lmwt: float | None = None
     penalty: float | None = None
@@ -56,16 +60,18 @@ class Request:
     def of(
         cls,
         lattices: Inputs,
-        words: PathLike,
-        old_lm: PathLike,
+        words: PathLike | SymbolTable,
+        old_lm: Lm | BackoffWfst,
         sources: Sources,
         options: Mapping[str, Any],
     ) -> "Request":
         """`options` hold these fields and the model options."""
         own = {field.name for field in fields(cls)}
-        spec = model_spec({name: value for name, value in options.items() if name not in own})
+        spec = model_spec(**{name: value for name, value in options.items() if name not in own})
         given = {name: value for name, value in options.items() if name in own}
-        request = cls(lattices, words, old_lm, sources, spec, **given)
+        request = cls(listed_inputs(lattices), words, old_lm, sources, spec, **given)
+        if request.seed < 0:
+            raise InputError(f"the seed is {request.seed}; it must be 0 or more")
         if (request.write_lms or request.write_lattices) and request.out is None:
             raise InputError("write_lms and write_lattices need a run folder; give `out`")
         return request
@@ -91,13 +97,9 @@ class Setting:
         lmwt, penalty = scales(given, request.lmwt, request.penalty)
         list_archives(request.lattices)  # a mistyped path should not wait for the model
         lecture_of = read_lecture_of(request.segments, request.utt2spk)
-        reference = ref if ref is None or isinstance(ref, Mapping) else read_transcripts(ref)
-        if reference is not None:
-            reference = {
-                k: split_fields(w) if isinstance(w, str) else w for k, w in reference.items()
-            }
-        symbols = read_symbols(request.words)
-        old_lm = read_wfst(request.old_lm, symbols, jobs=request.jobs)
+        reference = None if ref is None else transcripts_of(ref)
+        symbols = symbols_of(request.words)
+        old_lm = compile_lm(request.old_lm, symbols, jobs=request.jobs)
         model, prior = tunable_model(
             request.sources,
             spec,
@@ -146,7 +148,8 @@ class Setting:
             allow_pipes=request.allow_pipes,
             on_error=on_error,
         )
-        return lectures(batches, self.lecture_of, request.segments or request.utt2spk)
+        table = request.segments or request.utt2spk
+        return lectures(batches, self.lecture_of, table if is_path(table) else "utt2spk")
 
 
 def _rarest_cost(model: TunableModel, prior: Prior) -> float:

@@ -12,14 +12,13 @@ from typing import Any
 
 from filelock import FileLock
 
+from lattune.adapt.folder import read_record, write_record
 from lattune.errors import InputError, some
 from lattune.formats.files import write_binary
 from lattune.formats.kaldi_data import read_transcripts, transcript_text, write_transcripts
-from lattune.formats.stored_json import read_json, write_json
 
 log = logging.getLogger(__name__)
 
-OFFER_VERSION = 1
 _REMEMBERED = 500  # to-do files, any of which an editor may still hold and write back unchanged
 
 
@@ -120,10 +119,10 @@ class TranscriptStore:
             self._todo_seen = content
 
     def _offered(self) -> dict[str, Any]:
-        return read_json(self._offer, "offered", OFFER_VERSION) if self._offer.exists() else {}
+        return read_record(self.folder, "offered") if self._offer.exists() else {}
 
     def _record(self, digests: list[str], lines: Mapping[str, Sequence[str]]) -> None:
-        write_json(self._offer, "offered", OFFER_VERSION, {"sha256": digests, "lines": lines})
+        write_record(self.folder, "offered", {"sha256": digests, "lines": lines})
 
     def _todo_bytes(self) -> bytes | None:
         return self.todo.read_bytes() if self.todo.exists() else None

@@ -11,19 +11,25 @@ from lattune.adapt.run import Adapted, Run
 from lattune.adapt.setting import Request, Setting
 from lattune.adapt.topic_lecture import TopicLecture, chosen_topics
 from lattune.errors import InputError
+from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topic_weights import check_mixture
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
 from lattune.lattice.batch import Lattices
-from lattune.tasks.sources import Sources
+from lattune.ngram.symbols import SymbolTable
+from lattune.tasks.keywords import taking
+from lattune.tasks.language_model import Lm
+from lattune.tasks.sources import Sources, model_spec
+from lattune.wfst.backoff import BackoffWfst
 
 _SETTLED = 0.01  # of the utterances changed
 
 
+@taking(Request, ModelSpec, model_spec)
 def adapt_unsupervised(
     lattices: Inputs,
-    words: PathLike,
-    old_lm: PathLike,
+    words: PathLike | SymbolTable,
+    old_lm: Lm | BackoffWfst,
     sources: Sources,
     *,
     iterations: int = 5,
@@ -38,7 +44,7 @@ def adapt_unsupervised(
     `own_words` also learns the lecture's own n-grams, and `mbr` ends with minimum-risk decoding.
     `topic_mixture`, "static" or "dynamic", mixes in the topics of the sources that have `labels`,
     or of the one named `topic_source`.
-    `options` are the flags that the `adapt` commands share and the model flags, as in
+    The other keywords are the flags that the `adapt` commands share and the model flags, as in
     `out="run", segments="data/segments", auto=True`. `ref` is used for the figures alone.
     """
     if iterations < 0:

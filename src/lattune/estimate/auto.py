@@ -56,7 +56,7 @@ def _weight_features(material: Material) -> tuple[str, ...]:
     if documents < 2:
         return "log1p-count", "log1p2-count"
     # A useful column groups documents: the best has about as many groups as each has members.
-    groups = {column: len(set(values)) for column, values in material.source.metadata().items()}
+    groups = {column: len(set(values)) for column, values in material.source.metadata.items()}
     columns = sorted(
         (
             column

@@ -73,9 +73,7 @@ def _over_documents(statistic: str) -> Compute:
     def compute(material: Material, column: str) -> Floats | None:
         if material.corpus is None or len(material.corpus.document_names) < 2:
             return None
-        labels = (
-            None if column in ("", "doc") else material.source.metadata().get(column.lower(), ())
-        )
+        labels = None if column in ("", "doc") else material.source.metadata.get(column.lower(), ())
         if labels is not None and len(set(labels)) < 2:
             return None
         return getattr(material.document_counts, statistic)(labels)

@@ -35,7 +35,7 @@ def pooled(sources: Sequence[Source], order: int | None) -> Source:
         return Source(NAME, NgramCounts(index, total))
 
     def metadata() -> Metadata:
-        tables = [source.metadata() for source in sources]
+        tables = [source.metadata for source in sources]
         shared = [column for column in tables[0] if all(column in table for table in tables)]
         return {column: [value for table in tables for value in table[column]] for column in shared}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from lattune.arrays import Ints
 from lattune.estimate.labelled import View
@@ -15,10 +16,15 @@ Metadata = Mapping[str, Sequence[str]]  # column to one value per document
 class Source:
     name: str  # starts the names of its parameters
     content: Corpus | NgramCounts | BackoffModel
-    metadata: Callable[[], Metadata] = dict  # read only if a feature needs it
+    read_metadata: Callable[[], Metadata] = dict
     # Each token's topic, or -1, by the metadata column that made HMM-LDA's documents ("" for none).
     topics: Mapping[str, Ints] = field(default_factory=dict)
     view: View | None = None
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        """Read only if a feature needs it."""
+        return self.read_metadata()
 
     @property
     def topic(self) -> Ints | None:

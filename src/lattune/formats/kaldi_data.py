@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lattune.errors import InputError
-from lattune.formats.files import PathLike, read_fields, write_text
+from lattune.formats.files import PathLike, read_fields, split_fields, write_text
 
 
 class Segment(NamedTuple):
@@ -38,6 +38,13 @@ def read_transcripts(path: PathLike) -> dict[str, list[str]]:
     return {key: words for _, key, words in read_keyed(path)}
 
 
+def transcripts_of(given: PathLike | Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:
+    """From Kaldi text, or from a mapping of utterance id to a string or a list of words."""
+    if not isinstance(given, Mapping):
+        return read_transcripts(given)
+    return {key: split_fields(w) if isinstance(w, str) else list(w) for key, w in given.items()}
+
+
 def write_transcripts(
     path: PathLike, transcripts: Mapping[str, Sequence[str]], *, durable: bool = False
 ) -> None:
@@ -62,6 +69,10 @@ def read_segments(path: PathLike) -> dict[str, Segment]:
             ) from None
         segments[key] = segment
     return segments
+
+
+def speakers_of(utt2spk: PathLike | Mapping[str, str]) -> Mapping[str, str]:
+    return utt2spk if isinstance(utt2spk, Mapping) else read_utt2spk(utt2spk)
 
 
 def read_utt2spk(path: PathLike) -> dict[str, str]:

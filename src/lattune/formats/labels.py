@@ -21,6 +21,7 @@ SYNTAX = -1  # the topic of a word that a syntactic state emitted
 MOST_LABELS = 10_000  # of states, and of topics
 MARKS = ("<s>", "</s>", "<DOC", "<DOC>", "</DOC>")  # no row can start with one
 _ROWS_PER_BLOCK = 1 << 16
+_IF_NEWER = "; if a later version wrote it, upgrade lattune"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +69,14 @@ def read_labels(path: PathLike) -> Labels:
             )
             raise InputError(
                 f"{path}, line {line}: expected the columns {', '.join(COLUMNS)}, between tabs, "
-                "as `lattune topics label` writes them"
+                "as `lattune topics label` writes them" + _IF_NEWER * (line == 1)
             )
         parts.append(table.add(words)[tokens.reshape(-1, len(COLUMNS) + 2)[:, 1:-1]])
     spellings, cells = tuple(table.lines().decode().split("\n")[:-1]), np.concatenate(parts)
     if len(cells) < 2 or tuple(spellings[cell].lower() for cell in cells[0]) != COLUMNS:
         raise InputError(
             f"{path}: is not a file of `lattune topics label`, which has the header "
-            f"`{' '.join(COLUMNS)}` and a row per word"
+            f"`{' '.join(COLUMNS)}` and a row per word{_IF_NEWER}"
         )
     document, word, state, topic = np.ascontiguousarray(cells[1:].T)
     number = np.zeros(len(spellings), np.int32)

@@ -6,6 +6,7 @@ from typing import Any
 
 from lattune.errors import InputError
 from lattune.formats.files import PathLike, read_chunks
+from lattune.formats.stored_json import check_version
 
 VERSION = 1
 
@@ -17,8 +18,7 @@ def read_model_options(path: PathLike) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not TOML: {error}") from None
     options = _resolved(table, Path(path).parent)
-    if (version := options.pop("format_version", VERSION)) != VERSION:
-        raise InputError(f"{path}: has format version {version}; this lattune reads {VERSION}")
+    check_version(path, options.pop("format_version", 1), VERSION)
     return options
 
 

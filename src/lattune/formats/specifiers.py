@@ -85,9 +85,20 @@ class Archive:
         return bytes(found)
 
 
+def listed_inputs(inputs: Inputs) -> list[PathLike]:
+    given = [inputs] if isinstance(inputs, str) or not isinstance(inputs, Iterable) else [*inputs]
+    for item in given:
+        if not isinstance(item, str | os.PathLike):
+            raise TypeError(
+                f"lattices must be paths or rspecifiers, not {type(item).__name__}; "
+                "batches in memory go to a file first, by write_lattices"
+            )
+    return given
+
+
 def list_archives(inputs: Inputs) -> list[Archive]:
     """The archives that files, decode folders, globs and rspecifiers name, in order."""
-    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    given = listed_inputs(inputs)
     if not given:
         raise InputError("no lattices were given; name a decode folder, archive or rspecifier")
     return [archive for item in given for archive in _archives_of(item)]

@@ -14,6 +14,7 @@ from lattune.formats.corpus import Text, read_corpus
 from lattune.formats.files import PathLike
 from lattune.formats.parameters import given_parameters, write_parameters
 from lattune.ngram.binding import Events
+from lattune.tasks.keywords import taking
 from lattune.tasks.language_model import LanguageModel
 from lattune.tasks.sharded_counts import size_in_bytes
 from lattune.tasks.sources import Sources, load_materials, model_spec
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 _DECODING = re.compile(r"lmwt|penalty|own_\w+")  # saved by `adapt` beside the model's parameters
 
 
+@taking(ModelSpec, model_spec)
 def build(
     sources: Sources,
     *,
@@ -40,12 +42,12 @@ def build(
     """Estimates a model of each source and mixes them into one, tuned on `dev` if that is given.
 
     `sources` is a list, or a mapping from names, of texts, count files, model files and
-    `LanguageModel`s. `model_options` are the model flags of `lattune build`, as in
+    `LanguageModel`s. The other keywords are the model flags of `lattune build`, as in
     `order=4, mix="cm"`. `save_params` gets the tuned values, which `params=` reads back.
     `seed` is for the sampled smoothers, hpy and hd. With `memory`, in bytes or as "4G", texts are
     counted in shards on disk, and one whose model cannot fit is refused early.
     """
-    spec = model_spec(model_options)
+    spec = model_spec(**model_options)
     check_optimiser(optimiser)
     memory_bytes = None if memory is None else size_in_bytes(memory)
     if dev is not None:

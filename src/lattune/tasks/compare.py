@@ -7,11 +7,14 @@ from lattune.errors import InputError
 from lattune.formats.files import PathLike
 from lattune.scoring.alignment import Transcripts
 from lattune.scoring.comparison import Comparison, ComparisonMatrix, compare_all_pairs
+from lattune.scoring.conventions import Conventions
+from lattune.tasks.keywords import taking
 from lattune.tasks.score import aligned
 
 
+@taking(aligned, Conventions)
 def compare(
-    reference: PathLike | Transcripts,
+    ref: PathLike | Transcripts,
     a: PathLike | Transcripts,
     b: PathLike | Transcripts,
     *,
@@ -23,12 +26,13 @@ def compare(
 
     `resample` is what the bootstrap draws, "utterance" or "speaker"; `seed` fixes its draws.
     """
-    matrix = compare_many(reference, {"A": a, "B": b}, resample=resample, seed=seed, **scoring)
+    matrix = compare_many(ref, {"A": a, "B": b}, resample=resample, seed=seed, **scoring)
     return matrix.pairs["A", "B"]
 
 
+@taking(aligned, Conventions)
 def compare_many(
-    reference: PathLike | Transcripts,
+    ref: PathLike | Transcripts,
     systems: Mapping[str, PathLike | Transcripts],
     *,
     resample: str = "utterance",
@@ -43,5 +47,5 @@ def compare_many(
     if seed < 0:
         raise InputError(f"the seed is {seed}; it must be 0 or more")
     roles = {f"system {name}": system for name, system in systems.items()}
-    alignments = dict(zip(systems, aligned(reference, roles, **scoring), strict=True))
+    alignments = dict(zip(systems, aligned(ref, roles, **scoring), strict=True))
     return compare_all_pairs(alignments, resample=resample, seed=seed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from os import PathLike as OsPathLike
+from pathlib import Path
 
 from lattune.errors import InputError
 from lattune.estimate.material import DEFAULT_ORDER
@@ -29,6 +30,9 @@ def count(
         texts = [texts]
     if not isinstance(texts, Sequence) or not texts:
         raise InputError("give a list of texts; a single iterable of sentences goes in a list too")
+    files = [Path(text).resolve() for text in texts if isinstance(text, str | OsPathLike)]
+    if out != "-" and Path(out).resolve() in files:
+        raise InputError(f"{out}: is one of the texts, which would be lost; write elsewhere")
     total, *others = (count_ngrams(_corpus(text, jobs), order, job_count(jobs)) for text in texts)
     if others:
         index, (place, *places) = unite([counts.index for counts in (total, *others)])

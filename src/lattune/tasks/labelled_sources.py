@@ -59,7 +59,7 @@ def _partition(labels: Labels, source: Source, corpus: Corpus, path: str) -> str
     names = [corpus.document_names[d] for d in filled.tolist()]
     if len(set(found)) == len(found) or len(set(found)) >= len(set(names)) > 1:
         return ""
-    for column, values in source.metadata().items():
+    for column, values in source.metadata.items():
         groups = [values[d] for d in filled.tolist()]
         if len(set(zip(found, groups, strict=True))) == len(set(found)) == len(set(groups)):
             return column

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from lattune.errors import InputError
 from lattune.formats.arpa import write_arpa
 from lattune.formats.binary_model import BINARY_NAME, BinaryModel, write_binary_model
-from lattune.formats.corpus import Text
+from lattune.formats.corpus import Text, is_path
 from lattune.formats.files import PathLike, split_fields
 from lattune.formats.models import open_model, read_model
 from lattune.ngram.model import BackoffModel
@@ -110,4 +110,8 @@ Lm = PathLike | LanguageModel
 
 
 def backoff_model(lm: Lm, jobs: int | None = None) -> BackoffModel:
-    return lm._model if isinstance(lm, LanguageModel) else read_model(lm, jobs=jobs)
+    if isinstance(lm, LanguageModel):
+        return lm._model
+    if not is_path(lm):
+        raise TypeError(f"lm must be a model file or a LanguageModel, not {type(lm).__name__}")
+    return read_model(lm, jobs=jobs)

@@ -1,13 +1,12 @@
 """The size, depth and oracle WER of lattices."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from lattune.errors import InputError, some
-from lattune.formats.files import PathLike, split_fields
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.files import PathLike
+from lattune.formats.kaldi_data import transcripts_of
 from lattune.formats.lattices import Inputs, read_lattices
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import FINAL, Lattices
@@ -85,8 +84,7 @@ def lattice_stats(
 
 class _Oracle:
     def __init__(self, reference: PathLike | Transcripts, symbols: SymbolTable) -> None:
-        texts = reference if isinstance(reference, Mapping) else read_transcripts(reference)
-        self._said = {k: split_fields(t) if isinstance(t, str) else t for k, t in texts.items()}
+        self._said = transcripts_of(reference)
         self._symbols = symbols
         self._errors = {key: len(words) for key, words in self._said.items()}
         self._best: dict[str, list[str]] = {}

@@ -5,7 +5,7 @@ import io
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from os import PathLike as OsPathLike
 from pathlib import Path
@@ -15,6 +15,7 @@ from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.metadata import metadata_path
 from lattune.formats.word_list import read_word_list
+from lattune.ngram.symbols import SymbolTable
 from lattune.normalization.documents import Document, gather, unique_name
 from lattune.normalization.numbers import knows
 from lattune.normalization.read import read_passages, unpacked_name
@@ -43,10 +44,10 @@ class Normalized:
 
 
 def normalize(
-    files: PathLike | Sequence[PathLike],
+    files: PathLike | Iterable[PathLike],
     out: PathLike,
     *,
-    words: PathLike | None = None,
+    words: PathLike | SymbolTable | None = None,
     documents: Literal["file", "heading"] = "file",
     encoding: str | None = None,
     language: str = "en",
@@ -61,7 +62,7 @@ def normalize(
         raise InputError("give at least one file to normalize")
     if documents not in ("file", "heading"):
         raise InputError(f"documents must be file or heading, not {documents}")
-    table = _checked_table(out, [*paths, *([words] if words else [])])
+    table = _checked_table(out, [*paths, words] if isinstance(words, str | OsPathLike) else paths)
     spelled = _number_language(language)
     vocabulary = read_word_list(words).words if words else ()
     speller = Speller(vocabulary)

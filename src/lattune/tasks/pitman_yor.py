@@ -9,6 +9,7 @@ from lattune.estimate.smoothing import is_sampled
 from lattune.formats.corpus import Text
 from lattune.formats.files import PathLike
 from lattune.ngram.corpus import NgramCounts
+from lattune.ngram.symbols import SymbolTable
 from lattune.tasks.language_model import LanguageModel
 from lattune.tasks.sources import load_materials, model_spec
 
@@ -25,7 +26,7 @@ def sample_pitman_yor(
     *,
     order: int | None = None,
     smoothing: str | Sequence[str] = "hpy",
-    vocab: PathLike | Sequence[str] | None = None,
+    vocab: PathLike | SymbolTable | Sequence[str] | None = None,
     unk: bool = False,
     sweeps: int | None = None,
     burn_in: int | None = None,
@@ -34,9 +35,15 @@ def sample_pitman_yor(
     jobs: int | None = None,
 ) -> PitmanYorRun:
     """The model that `build` makes of one text or count file, and what the sampler did."""
-    counting = {"order": order, "vocab": vocab, "unk": unk}
-    sampling = {"sweeps": sweeps, "burn_in": burn_in, "checkpoint": checkpoint}
-    spec = model_spec({"smoothing": smoothing, **counting, **sampling})
+    spec = model_spec(
+        order=order,
+        smoothing=smoothing,
+        vocab=vocab,
+        unk=unk,
+        sweeps=sweeps,
+        burn_in=burn_in,
+        checkpoint=checkpoint,
+    )
     if not is_sampled(spec.smoothing or ()):
         raise InputError(f"smoothing {smoothing} is not sampled; name hpy or hd, or use `build`")
     (material,) = load_materials([source], spec, jobs)

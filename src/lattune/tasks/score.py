@@ -10,38 +10,16 @@ from typing import Any
 
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike
-from lattune.formats.kaldi_data import read_segments, read_utt2spk
+from lattune.formats.kaldi_data import read_segments, speakers_of
 from lattune.formats.transcripts import Side, read_side
 from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
 from lattune.scoring.analysis import ErrorAnalysis
 from lattune.scoring.conventions import Conventions
 from lattune.scoring.counts import ErrorCounts
+from lattune.tasks.keywords import taking
 from lattune.tasks.pairing import paired, with_ids_of
 
 log = logging.getLogger(__name__)
-
-
-def wer(
-    reference: PathLike | Transcripts, hypothesis: PathLike | Transcripts, **scoring: Any
-) -> ErrorCounts:
-    """Count word errors.
-
-    Each side is a Kaldi text, trn, stm or ctm file, or a mapping of utterance id to words (a list
-    or a string). A reference with no hypothesis counts as deleted; a hypothesis with no reference
-    is not scored. Both are listed in the result, and logged.
-
-    The keywords are the flags of `lattune wer`: `align` ("kaldi" or "sclite"), `unit` ("word",
-    "char" or "mixed"); the switches `ignore_case`, `drop_tags`, `drop_hyphens`, `optional_words`
-    and `fragments`; `ref_format`, `hyp_format`, `utt2spk` (a file or a mapping) and `segments`.
-    """
-    return analyse_errors(reference, hypothesis, **scoring).counts
-
-
-def analyse_errors(
-    reference: PathLike | Transcripts, hypothesis: PathLike | Transcripts, **scoring: Any
-) -> ErrorAnalysis:
-    """Score as `wer` does, with tables by speaker and lecture, aligned words and confusions."""
-    return ErrorAnalysis(*aligned(reference, {"the hypothesis": hypothesis}, **scoring))
 
 
 def aligned(
@@ -65,10 +43,9 @@ def aligned(
     if turns:
         groups["speakers"] = tuple(turns[key].speaker for key in said)
         groups["lectures"] = tuple(turns[key].recording for key in said)
-    if isinstance(utt2spk, Mapping):
-        groups["speakers"] = _looked_up(said, utt2spk, "utt2spk")
-    elif utt2spk is not None:
-        groups["speakers"] = _looked_up(said, read_utt2spk(utt2spk), utt2spk)
+    if utt2spk is not None:
+        name = "utt2spk" if isinstance(utt2spk, Mapping) else utt2spk
+        groups["speakers"] = _looked_up(said, speakers_of(utt2spk), name)
     if times is not None:
         lecture_of = {key: segment.recording for key, segment in times.items()}
         groups["lectures"] = _looked_up(said, lecture_of, segments)
@@ -79,6 +56,29 @@ def aligned(
         report_mismatches(alignment, side.name)
         alignments.append(replace(alignment, **groups))
     return alignments
+
+
+@taking(aligned, Conventions)
+def wer(ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Any) -> ErrorCounts:
+    """Count word errors.
+
+    Each side is a Kaldi text, trn, stm or ctm file, or a mapping of utterance id to words (a list
+    or a string). A reference with no hypothesis counts as deleted; a hypothesis with no reference
+    is not scored. Both are listed in the result, and logged.
+
+    The keywords are the flags of `lattune wer`: `align` ("kaldi" or "sclite"), `unit` ("word",
+    "char" or "mixed"); the switches `ignore_case`, `drop_tags`, `drop_hyphens`, `optional_words`
+    and `fragments`; `ref_format`, `hyp_format`, `utt2spk` (a file or a mapping) and `segments`.
+    """
+    return analyse_errors(ref, hyp, **scoring).counts
+
+
+@taking(aligned, Conventions)
+def analyse_errors(
+    ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Any
+) -> ErrorAnalysis:
+    """Score as `wer` does, with tables by speaker and lecture, aligned words and confusions."""
+    return ErrorAnalysis(*aligned(ref, {"the hypothesis": hyp}, **scoring))
 
 
 def _side(source: PathLike | Transcripts, role: str, form: str | None, flag: str) -> Side:

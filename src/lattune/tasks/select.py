@@ -73,7 +73,12 @@ def select(
     The general model is of `general`, by default the pools: of a sample, or else of all of it.
     """
     _check_cut(keep, threshold, dev, method)
-    for name, source in chain(named_sources(pools).items(), named_sources(in_domain).items()):
+    if seed < 0:
+        raise InputError(f"the seed is {seed}; it must be 0 or more")
+    others = ("dev", dev), ("general", general)
+    for name, source in chain(
+        named_sources(pools).items(), named_sources(in_domain).items(), others
+    ):
         if _is_file(source) and _is_file(out) and Path(str(source)).samefile(out):
             raise InputError(f"{out}: is the input {name}, which would be lost; write elsewhere")
     trials: dict[float, float] = {}

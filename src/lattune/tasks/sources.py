@@ -34,6 +34,7 @@ from lattune.formats.sources import ParseText, read_source
 from lattune.formats.word_list import read_word_list
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.index import ABSENT
+from lattune.ngram.symbols import SymbolTable
 from lattune.ngram.vocabulary import BOS_ID, Vocabulary
 from lattune.parallel import job_count, map_ordered
 from lattune.tasks.labelled_sources import split_view, with_labels
@@ -43,12 +44,12 @@ from lattune.tasks.sharded_counts import count_in_shards
 log = logging.getLogger(__name__)
 
 SourceLike = Text | LanguageModel
-Sources = PathLike | Sequence[SourceLike] | Mapping[str, SourceLike]
+Sources = PathLike | LanguageModel | Sequence[SourceLike] | Mapping[str, SourceLike]
 
 
 def named_sources(sources: Sources) -> dict[str, SourceLike]:
     """Files are named after themselves, and the rest by position; a repeated name gets a number."""
-    if isinstance(sources, str | OsPathLike):
+    if isinstance(sources, str | OsPathLike | LanguageModel):
         sources = [sources]
     if not isinstance(sources, Sequence | Mapping) or not sources:
         raise InputError(
@@ -103,17 +104,16 @@ def _warn_of_look_alikes(path: PathLike, corpus: Corpus) -> None:
         log.warning(f"{path}: is not in Unicode form NFC, as most words.txt are: {some(split, 3)}")
 
 
-def model_spec(options: Mapping[str, Any]) -> ModelSpec:
-    """Keyword options override those in the file that `model` names."""
+def model_spec(*, model: PathLike | None = None, **options: Any) -> ModelSpec:
+    """Keyword options override those in the file `model`."""
     given = {name: value for name, value in options.items() if value is not None}
-    if "model" not in given:
+    if model is None:
         return ModelSpec.from_options(given)
-    path = given.pop("model")
-    stored = read_model_options(path)
+    stored = read_model_options(model)
     try:
         ModelSpec.from_options(stored)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{model}: {error}") from None
     return ModelSpec.from_options(stored | given)
 
 
@@ -147,7 +147,8 @@ def load_materials(
         read = [pooled(read, spec.order)]
     vocabulary = None
     if spec.vocab is not None:
-        vocabulary = read_word_list(spec.vocab) if is_path(spec.vocab) else Vocabulary(spec.vocab)
+        listed = is_path(spec.vocab) or isinstance(spec.vocab, SymbolTable)
+        vocabulary = read_word_list(spec.vocab) if listed else Vocabulary(spec.vocab)
     elif spec.vocab_size is not None:
         vocabulary = commonest_words(read, spec.vocab_size)
     materials, spelling = [], unknown_spelling(read, vocabulary)

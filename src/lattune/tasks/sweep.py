@@ -1,7 +1,7 @@
 """The WER of lattices under each LM weight and word penalty, as from Kaldi's scoring script."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from lattune.arrays import Longs
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_text
-from lattune.formats.kaldi_data import read_transcripts, write_transcripts
+from lattune.formats.kaldi_data import transcripts_of, write_transcripts
 from lattune.formats.lattices import Inputs, read_lattices
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.best_path import check_scales
@@ -68,7 +68,7 @@ def sweep(
     if out == "":
         raise InputError("the output folder's name is empty; give a folder, or none")
     symbols = symbols_of(words)
-    said = ref if isinstance(ref, Mapping) else read_transcripts(ref)
+    said = transcripts_of(ref)
     batches = read_lattices(
         lattices, words=symbols, transition_ids=False, allow_pipes=allow_pipes, jobs=jobs
     )

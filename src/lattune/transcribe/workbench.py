@@ -40,7 +40,7 @@ class Workbench:
         self._active = active = ActiveRun(reopened.request, Plan(**reopened.plan), self._store)
         home = reopened.working_folder
         with chdir(home) if home.is_dir() else nullcontext():
-            self._lattices = dict(active.setting.lectures(active.run.archive_failed))
+            self._lattices = dict(active.run.lectures())
         self._lecture_of = {k: name for name, own in self._lattices.items() for k in own.keys}
         self._sheets: dict[str, Sheet] = {}  # by a lecture's first utterance
         outcomes = active.run.each_lecture(self._work, active.available, self._lattices.items())
@@ -118,7 +118,7 @@ class Workbench:
         active = self._active
         active.written = self._store.read()
         lattices = self._lattices[name]
-        outcome = active.run.adapt(name, lattices, self._work, active.available, resume=False)
+        outcome = active.run.adapt(name, lattices, self._work, active.available)
         if outcome != self._outcomes[name]:
             outcomes = {**self._outcomes, name: outcome}
             active.finish(list(outcomes.values()))
@@ -145,7 +145,7 @@ def _open_audio(reopened: Reopened, wav_scp: PathLike | None) -> tuple[Clips | N
     request = reopened.request
     if wav_scp is None:
         table = request.segments or request.utt2spk
-        if table is None or not Path(table).with_name("wav.scp").is_file():
+        if not isinstance(table, str) or not Path(table).with_name("wav.scp").is_file():
             return None, "start with --wav-scp FILE to hear the utterances"
         wav_scp = Path(table).with_name("wav.scp")
     try:

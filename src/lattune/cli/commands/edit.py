@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from lattune.cli.ngram_counts import print_ngram_counts
 from lattune.cli.options import MODELS, Jobs, Json
-from lattune.cli.output import print_json
 
 if TYPE_CHECKING:
     from lattune.tasks.language_model import LanguageModel
@@ -17,13 +17,7 @@ Out = Annotated[str, Option("--out", "-o", metavar="LM", help="The model to writ
 
 def _save(lm: "LanguageModel", out: str, jobs: int | None, as_json: bool) -> None:
     lm.save(out, jobs=jobs)
-    if out == "-":
-        return
-    if as_json:
-        print_json({"ngrams": lm.ngram_counts})
-    else:
-        sizes = (f"{size:,} {n}-grams" for n, size in enumerate(lm.ngram_counts, 1))
-        print(f"{out}: {', '.join(sizes)}")
+    print_ngram_counts(out, lm.ngram_counts, as_json)
 
 
 @app.command("prune", rich_help_panel=MODELS)

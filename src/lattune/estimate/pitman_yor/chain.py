@@ -63,10 +63,7 @@ class Chain:
         layouts = self.layouts
         return shipped(lambda task: sweep_submodel(layouts[task[0]], *task[1:]))
 
-    def sweep(self, jobs: int | None = 1, reseat: Mapper[_Task, Swept] | None = None) -> None:
-        if reseat is None:
-            with self.reseating() as reseat:
-                return self.sweep(jobs, reseat)
+    def sweep(self, reseat: Mapper[_Task, Swept], jobs: int | None = 1) -> None:
         unigrams, parts = self.seatings[0], range(len(self.layouts))
         tasks = ((i, self.seatings[i], unigrams, self.hyper, self._seed(i)) for i in parts[1:])
         arrivals, sums = np.zeros_like(unigrams.customers), np.zeros((self.index.order, 4))
@@ -84,7 +81,6 @@ class Chain:
         self.hyper = drawn_hyperparameters(self.hyper, sums + swept.sums, self._seed("hyper"))
         ln_likelihood = np.sum(list(map_ordered(self._predict, parts, jobs)))
         self.trace.append(np.concatenate(([ln_likelihood], *self.hyper)).tolist())
-        return None
 
     def _predict(self, i: int) -> float:
         seating = self.seatings[i] if i else None

@@ -63,7 +63,7 @@ def sample(
     saved_at = -np.inf  # so that a folder that cannot be written fails at once
     with chain.reseating() as reseat:
         for number in track(range(len(chain.trace) + 1, sweeps + 1), f"Sampling {name}"):
-            chain.sweep(jobs, reseat)
+            chain.sweep(reseat, jobs)
             if number == sweeps or number % max(sweeps // _REPORTS, 1) == 0:
                 ln_likelihood = chain.trace[-1][0]
                 log.info(f"{name}: sweep {number} of {sweeps}, ln likelihood {ln_likelihood:,.0f}")
