@@ -1,5 +1,6 @@
 """Perplexity against the share of the pools that is kept, alone and after interpolation."""
 
+import gzip
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +10,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import lattune
-from lattune.formats.files import read_fields
-from lattune.tasks.select import rank
 from recipes.cache import cached, fingerprint, write_atomically
 from recipes.command_line import exit_on_bad_input, recipe_parser
 from recipes.markdown_tables import markdown_table, with_change
@@ -34,7 +33,7 @@ class Task:
     @cached_property
     def vocabulary(self) -> list[str]:
         """The words that the in-domain text repeats."""
-        lines = (words for file in self.in_domain for _, words in read_fields(file))
+        lines = filter(None, map(str.split, sentences(self.in_domain)))
         counts = Counter(w for words in lines if "DOC" not in words[0] for w in words)
         return [word for word, count in counts.items() if count > 1]
 
@@ -54,7 +53,6 @@ class Task:
         return lm.perplexity(sentences(self.test)).perplexity
 
     def curve(self, way: str, shares: Sequence[float]) -> list[Point]:
-        """As `lattune select --keep` at each share, but the pools are scored only once."""
         both, ours = [self.near, self.far], self.in_domain
         arguments: dict[str, Any] = {
             "random": (both, ours, {"method": "random"}),
@@ -64,21 +62,32 @@ class Task:
             "approach 3": ([self.far], [*ours, self.near], {"sample": False}),
         }
         pools, in_domain, options = arguments[way]
+        whole, dev = [pool for pool in both if pool not in pools], sentences(self.dev)
         points = []
         with TemporaryDirectory() as folder:
-            ranking, _ = rank(pools, in_domain, Path(folder), sentences(self.dev), **options)
+            kept = Path(folder, "kept.txt")
             for share in shares:
-                parts = [part for part in ranking.kept(ranking.cut_at(share)) if part.words]
-                files = {part.pool: Path(folder, f"kept{part.pool}.txt") for part in parts}
-                for pool, file in files.items():
-                    file.write_bytes(b"".join(part.text for part in parts if part.pool == pool))
-                whole = [pool for pool in both if pool not in pools]
-                points.append(self.measure(list(files.values()), whole))
+                lattune.select(pools, in_domain, kept, keep=share, dev=dev, **options)
+                points.append(self.measure([kept] if whole else self.by_pool(kept), whole))
         return points
+
+    def by_pool(self, kept: Path) -> list[Path]:
+        """Splits a selection from both pools, which starts with lines of `near` in their order."""
+        lines, unread = sentences([kept]), iter(sentences([self.near]))
+        cut = next((i for i, line in enumerate(lines) if line not in unread), len(lines))
+        files = []
+        for name, part in (("near", lines[:cut]), ("far", lines[cut:])):
+            if any(not line.startswith(("<DOC", "</DOC")) for line in part):
+                files.append(kept.with_stem(name))
+                files[-1].write_text("\n".join(part) + "\n", "utf-8")
+        return files
 
 
 def sentences(files: Sequence[Path]) -> list[str]:
-    return [line for file in files for line in file.read_text().splitlines()]
+    texts = (
+        gzip.decompress(f.read_bytes()) if f.suffix == ".gz" else f.read_bytes() for f in files
+    )
+    return [line.decode() for text in texts for line in text.splitlines()]
 
 
 def run(task: Task, out: Path, shares: Sequence[float] = SHARES) -> Path:
