@@ -21,7 +21,7 @@ def test_version_1_keeps_its_values():
     lm = LanguageModel.load(FIXTURE)
     assert (lm.vocabulary, lm.ngram_counts) == (("<s>", "</s>", "a", "é"), (4, 2, 1))
     assert (lm.parameters, lm.dev_perplexity) == ({"weight": 0.25}, 3.5)
-    [score] = lm.scores(["a é a"], words=True)
+    [score] = lm.scores(["a é a"], by_word=True)
     assert [w.log10_prob for w in score.words] == pytest.approx([-0.2, -0.1, -0.85, -0.8])
 
 

@@ -70,6 +70,8 @@ def test_a_wrong_kind_is_named():
         lattune.decode(lattune.read_lattices("lat.u"), "words.txt")
     with pytest.raises(TypeError, match="a LanguageModel, not BackoffWfst"):
         lattune.prune(lattune.compile_lm("old.arpa", "words.txt"), size=9)
+    with pytest.raises(TypeError, match="not strings"):
+        lattune.sweep("lat.u", "words.txt", REF, lmwt="12")
     with pytest.raises(TypeError, match="compile_lm returns, not str"):
         lattune.to_pynini("old.arpa")
 
@@ -115,3 +117,10 @@ def test_a_broken_archive_does_not_hide_a_later_error():
     Path("run/lectures").touch()
     with pytest.raises((lattune.InputError, OSError), match="run/lectures"):
         lattune.adapt_unsupervised(["lat.a", "lat.u"], "words.txt", "old.arpa", "text", out="run")
+
+
+def test_sweep_takes_a_number_or_several():
+    assert [*lattune.sweep("lat.u", "words.txt", REF, lmwt=9, penalty=[0, 1]).counts] == [
+        (9, 0),
+        (9, 1),
+    ]

@@ -19,7 +19,9 @@ def test_word_scores_are_kenlms(tmp_path, module):
     peer = module("kenlm").Model(str(tmp_path / "lm.arpa"))
     lines = (DEMO / "talks.txt").read_text().splitlines()
     oovs = 0
-    for line, score in zip(lines, lm.scores(DEMO / "talks.txt", words=True, unk=True), strict=True):
+    for line, score in zip(
+        lines, lm.scores(DEMO / "talks.txt", by_word=True, unk=True), strict=True
+    ):
         if score.words:
             theirs = list(peer.full_scores(line))
             assert [w.word for w in score.words] == [*line.split(), "</s>"]
@@ -58,7 +60,7 @@ def test_next_words_are_the_distribution(text, order):
         found = lm.next_words(history, top=None, mid_sentence=True)
         assert {w.word: 10**w.log10_prob for w in found} == pytest.approx(expected)
         assert [w.log10_prob for w in found] == sorted((w.log10_prob for w in found), reverse=True)
-    [score] = lm.scores([[*text[0], "x", text[0][0]]], words=True)
+    [score] = lm.scores([[*text[0], "x", text[0][0]]], by_word=True)
     for at, word in enumerate(score.words):
         context = [w.word for w in score.words[:at]]
         after = {w.word: w[1:3] for w in lm.next_words(context, top=None)}
@@ -78,12 +80,12 @@ def test_letter_case_is_named(caplog):
 def test_commands(tmp_path, cli):
     lm, text = ROOT / "tests/fixtures/model-v1.ltm", tmp_path / "text"
     text.write_text("<DOC 1>\n\na x\n")
-    assert cli("ppl", lm, text, "--sentences").out.splitlines()[2:] == [
+    assert cli("ppl", lm, text, "--by-line").out.splitlines()[2:] == [
         "2\tundefined\tundefined\t0\t0",
         "3\t-0.700000\t2.239\t2\t1",
     ]
-    assert cli("ppl", lm, text, "--words").out.splitlines()[2] == "3\tx\tundefined\t0\t1"
-    result = cli("ppl", lm, text, "--words", "--json").json
+    assert cli("ppl", lm, text, "--by-word").out.splitlines()[2] == "3\tx\tundefined\t0\t1"
+    result = cli("ppl", lm, text, "--by-word", "--json").json
     assert [len(line["word_scores"]) for line in result.pop("lines")] == [0, 0, 3]
     assert result == pytest.approx(cli("ppl", lm, text, "--json").json)
     [best] = cli("next", lm, "a", "--top", 1, "--json").json["word_scores"]

@@ -29,7 +29,7 @@ def test_nbest_out_and_in(tmp_path, lattices):
     source, table, linear, merged = (tmp_path / name for name in "stlm")
     with write_lattices(source) as archive:
         archive.write(pack(lattices))
-    count = write_nbest(source, SYMBOLS, n=3, table=table, linear=linear, lmwt=1)
+    count = write_nbest(source, SYMBOLS, n=3, out=table, linear=linear, lmwt=1)
     listed = paths_of(table)
     for key, paths in paths_of(source).items():
         cheapest = {p[0]: p[1] + p[2] for p in sorted(paths, key=lambda p: -p[1] - p[2])}
@@ -95,7 +95,7 @@ def test_sicp_oracle_depth_and_lists(data, tmp_path):
     assert (round(stats.oracle_wer, 2), stats.reference_words) == (9.39, 12976)
     prune_lattices(dev, tmp_path / "pruned", max_depth=3)
     assert 2 < lattice_stats(tmp_path / "pruned").depth <= 3 < stats.depth
-    write_nbest(dev, words, n=30, table=tmp_path / "table.gz")
+    write_nbest(dev, words, n=30, out=tmp_path / "table.gz")
     assert decode(tmp_path / "pruned", words) == decode(dev, words)
     assert decode(tmp_path / "table.gz", words) == decode(dev, words)
 

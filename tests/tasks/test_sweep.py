@@ -13,7 +13,7 @@ def test_every_published_file(data, tmp_path, name):
     published = list(folder.glob("wer_*"))
     lmwts = sorted({int(path.name.split("_")[1]) for path in published})
     reference = folder / "scoring_kaldi/test_filt.txt"
-    sweep(folder, folder / "../words.txt", reference, lmwts=lmwts, out=tmp_path)
+    sweep(folder, folder / "../words.txt", reference, lmwt=lmwts, out=tmp_path)
     assert len(published) >= 33
     for path in published:
         assert (tmp_path / path.name).read_text().splitlines() == path.read_text().splitlines()[-3:]

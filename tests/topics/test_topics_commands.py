@@ -131,8 +131,8 @@ def test_bad_requests_are_explained(flags, message, text, cli):
 def test_show_lists_the_commonest_words(cli):
     found = cli("topics", "show", V1, "--json").json
     assert found["topics"] == [
-        {"number": 0, "count": 1, "words": ["café"]},
-        {"number": 3, "count": 3, "words": ["queue", "<b>&"]},
+        {"number": 0, "count": 1, "top_words": ["café"]},
+        {"number": 3, "count": 3, "top_words": ["queue", "<b>&"]},
     ]
     assert [row["number"] for row in found["states"]] == [0, 1, 2, 12]
     assert "topic 3    37.5%  queue\n" in cli("topics", "show", V1, "--top", 1).out

@@ -19,7 +19,7 @@ MOST_WORDS, MOST_DOCUMENTS = 100_000, 1000
 class TopWords:
     number: int  # of the topic or state
     count: int  # of the tokens that have it
-    words: tuple[str, ...]  # the commonest first
+    top_words: tuple[str, ...]  # the commonest first
 
 
 @dataclass(frozen=True)

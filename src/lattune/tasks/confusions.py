@@ -83,13 +83,13 @@ def _unpacked(networks: Networks, symbols: SymbolTable) -> Iterator[ConfusionNet
 def write_confusions(
     networks: Mapping[str, ConfusionNetwork],
     *,
-    text: PathLike | None = None,
+    out: PathLike | None = None,
     posteriors: PathLike | None = None,
     confidences: PathLike | None = None,
 ) -> None:
-    """Write readable text, and Kaldi tables (paths or wspecifiers) of the bins and the words."""
+    """Write readable text to `out`, and Kaldi tables (paths or wspecifiers) of bins and words."""
     tables = [Destination.parse(table) for table in (posteriors, confidences) if table is not None]
-    names = [text, *(table.ark for table in tables), *(table.scp for table in tables)]
+    names = [out, *(table.ark for table in tables), *(table.scp for table in tables)]
     places = [os.path.realpath(name) for name in names if name is not None]
     if "" in names or not places or len(set(places)) < len(places):
         raise InputError("give at least one output, and each a file name of its own")
@@ -102,8 +102,8 @@ def write_confusions(
             table = stack.enter_context(write_table(confidences))
             for key, network in networks.items():
                 table.vector(key, network.confidences)
-        if text is not None:
-            stream = stack.enter_context(write_binary(text))
+        if out is not None:
+            stream = stack.enter_context(write_binary(out))
             for key, network in networks.items():
                 stream.write(_readable(key, network).encode())
 

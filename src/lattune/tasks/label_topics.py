@@ -32,7 +32,7 @@ class TopicLabelling:
     documents: int
     topic_words: int
     best_iteration: int  # of the sample that was written
-    log10_probability: float  # of the words and their labels together
+    log10_prob: float  # of the words and their labels together
 
 
 def label_topics(
@@ -86,7 +86,7 @@ def label_topics(
         documents=documents,
         topic_words=int(np.count_nonzero(state == 0)),
         best_iteration=chain.best_sweep,
-        log10_probability=chain.best_log_probability / float(np.log(10)),
+        log10_prob=chain.best_log_probability / float(np.log(10)),
     )
 
 

@@ -78,13 +78,13 @@ class LanguageModel:
         return text_perplexity(self._model, text, unk, jobs)
 
     def scores(
-        self, text: Text, *, words: bool = False, unk: bool = False, jobs: int | None = None
+        self, text: Text, *, by_word: bool = False, unk: bool = False, jobs: int | None = None
     ) -> Iterator[LineScore]:
-        """One score for each line, blank ones included, and with `words` for each of its words.
+        """One score for each line, blank ones included, and with `by_word` for each of its words.
 
         The text is read as the scores are taken. Their totals add up to `perplexity`.
         """
-        return line_scores(self._model, text, words, unk, jobs)
+        return line_scores(self._model, text, by_word, unk, jobs)
 
     def next_words(
         self, context: str | Sequence[str] = (), *, top: int | None = 10, mid_sentence: bool = False

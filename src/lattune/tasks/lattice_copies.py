@@ -105,7 +105,7 @@ def write_nbest(
     words: PathLike | SymbolTable,
     *,
     n: int = 10,
-    table: PathLike | None = None,
+    out: PathLike | None = None,
     linear: PathLike | None = None,
     lmwt: float = 10,
     penalty: float = 0,
@@ -113,16 +113,16 @@ def write_nbest(
 ) -> int:
     """Write each lattice's `n` best distinct word sequences, and return how many there are.
 
-    `table` is a file for the text table, and `linear` a path or wspecifier for Kaldi's linear
+    `out` is a file for the text table, and `linear` a path or wspecifier for Kaldi's linear
     lattices utt-1, utt-2, ... The costs written stay unscaled.
     """
     check_scales(lmwt, penalty)
-    if "" in (table, linear) or table == linear:
+    if "" in (out, linear) or out == linear:
         raise InputError("name a file for the table, another for the linear lattices, or both")
     symbols = symbols_of(words)
     count, pathless = 0, []
     with ExitStack() as stack:
-        text = None if table is None else stack.enter_context(write_binary(table))
+        text = None if out is None else stack.enter_context(write_binary(out))
         archive = (
             None if linear is None else stack.enter_context(write_lattices(linear, words=symbols))
         )

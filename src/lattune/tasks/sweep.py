@@ -37,10 +37,6 @@ class Sweep:
     best: Setting
     hypotheses: dict[str, list[str]]  # under `best`
 
-    def lines(self) -> dict[Setting, str]:
-        """Each setting's WER line, followed by Kaldi's name for its file."""
-        return {s: f"{_wer_line(counts)} {_file_name(s)}" for s, counts in self.counts.items()}
-
     def as_dict(self) -> dict[str, Any]:
         """What `lattune sweep --json` prints."""
         rows = {s: {"lmwt": s[0], "penalty": s[1], **c.as_dict()} for s, c in self.counts.items()}
@@ -52,19 +48,19 @@ def sweep(
     words: PathLike | SymbolTable,
     ref: PathLike | Transcripts,
     *,
-    lmwts: Iterable[float] = range(7, 18),
-    penalties: Iterable[float] = (0, 0.5, 1),
+    lmwt: float | Iterable[float] = range(7, 18),
+    penalty: float | Iterable[float] = (0, 0.5, 1),
     present: bool = False,
     out: PathLike | None = None,
     jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> Sweep:
-    """Decode and score under every pair of `lmwts` and `penalties`, reading the lattices once.
+    """Decode and score under every pair of an `lmwt` and a `penalty`, reading the lattices once.
 
     A reference with no lattice, or no path in it, counts as deleted; `present` leaves it out, as
     Kaldi's script does. The folder `out` gets Kaldi's wer_* files, best_wer and best.hyp.
     """
-    settings = _grid(lmwts, penalties)
+    settings = _grid(lmwt, penalty)
     if out == "":
         raise InputError("the output folder's name is empty; give a folder, or none")
     symbols = symbols_of(words)
@@ -101,8 +97,11 @@ def sweep(
     return result
 
 
-def _grid(lmwts: Iterable[float], penalties: Iterable[float]) -> list[Setting]:
-    weights, costs = (dict.fromkeys(map(float, values)) for values in (lmwts, penalties))
+def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) -> list[Setting]:
+    if isinstance(lmwts, str) or isinstance(penalties, str):
+        raise TypeError("lmwt and penalty must be numbers or iterables of numbers, not strings")
+    lists = (given if isinstance(given, Iterable) else [given] for given in (lmwts, penalties))
+    weights, costs = (dict.fromkeys(map(float, values)) for values in lists)
     if not 0 < len(weights) * len(costs) <= MAX_SETTINGS:
         raise InputError(
             f"{len(weights):,} LM weights and {len(costs):,} penalties were given; "
@@ -135,6 +134,11 @@ def _scored(
         replace(shared, substitutions=s, deletions=d, insertions=i, wrong_utterances=wrong)
         for s, d, i, wrong in totals
     ]
+
+
+def wer_lines(result: Sweep) -> dict[Setting, str]:
+    """Each setting's WER line, followed by Kaldi's name for its file."""
+    return {s: f"{_wer_line(counts)} {_file_name(s)}" for s, counts in result.counts.items()}
 
 
 def _file_name(setting: Setting) -> str:

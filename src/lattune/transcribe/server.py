@@ -73,7 +73,7 @@ def _listen(port: int | None) -> socket.socket:
     return listener
 
 
-def application(workbench: Workbench, token: str) -> ASGIApp:
+def api_routes(workbench: Workbench) -> list[Route]:
     """Names and ids come as parameters, and are only ever looked up in the run."""
 
     def overview(_: Request) -> Response:
@@ -106,15 +106,19 @@ def application(workbench: Workbench, token: str) -> ASGIApp:
                 return await run_in_threadpool(accept, key, text, seen)
         raise InputError("expected a JSON object with key, text and seen")
 
-    routes = [
+    return [
         Route("/api/run", overview),
         Route("/api/lecture", lecture),
         Route("/api/clip", clip),
         Route("/api/export", export),
         Route("/api/save", save, methods=["POST"]),
         Route("/api/retune", retune, methods=["POST"]),
-        Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
     ]
+
+
+def application(workbench: Workbench, token: str) -> ASGIApp:
+    page = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    routes = [*api_routes(workbench), page]
     statuses = {NotInRun: 404, InputError: 422, OSError: 500}
     handlers = {kind: _reporter(status) for kind, status in statuses.items()}
     inner = Starlette(routes=[Mount(f"/{token}", routes=routes)], exception_handlers=handlers)

@@ -55,7 +55,7 @@ def confusions(
     networks = confusions(
         lattices, words, lmwt=lmwt, penalty=penalty, mbr=mbr, jobs=jobs, allow_pipes=allow_pipes
     )
-    write_confusions(networks, text=text, posteriors=posteriors, confidences=confidences)
+    write_confusions(networks, out=text, posteriors=posteriors, confidences=confidences)
     count = sum(len(network.words) for network in networks.values())
     errors = sum(network.expected_errors for network in networks.values())
     if json:

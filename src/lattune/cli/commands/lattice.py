@@ -100,9 +100,15 @@ def nbest(
     lattices: options.LatticeInputs,
     words: options.Words,
     n: Annotated[int, Option("-n", min=1, help="The most hypotheses per utterance.")] = 10,
-    table: Annotated[
+    out: Annotated[
         str | None,
-        Option(metavar="FILE", help="For the text table.", show_default="stdout, unless --linear"),
+        Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="For the text table.",
+            show_default="stdout, unless --linear",
+        ),
     ] = None,
     linear: Annotated[
         str | None, Option(metavar="FILE", help="An archive or wspecifier for utt-N lattices.")
@@ -118,7 +124,7 @@ def nbest(
         lattices,
         words,
         n=n,
-        table="-" if table is None and linear is None else table,
+        out="-" if out is None and linear is None else out,
         linear=linear,
         lmwt=lmwt,
         penalty=penalty,

@@ -22,19 +22,19 @@ def ppl(
     lm: Annotated[str, Argument(metavar="LM", help="The model.")],
     text: Annotated[str, Argument(metavar="TEXT", help="One sentence per line.")],
     unk: Annotated[bool, Option("--unk", help="Score unknown words as <unk>.")] = False,
-    sentences: Annotated[bool, Option("--sentences", help="Print each line's score.")] = False,
-    words: Annotated[bool, Option("--words", help="Print each word's score.")] = False,
+    by_line: Annotated[bool, Option("--by-line", help="Print each line's score.")] = False,
+    by_word: Annotated[bool, Option("--by-word", help="Print each word's score.")] = False,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
     """Measure a model's perplexity on a text."""
     model = lattune.LanguageModel.load(lm, jobs=jobs)
-    if sentences or words:
-        lines = model.scores(text, words=words, unk=unk, jobs=jobs)
+    if by_line or by_word:
+        lines = model.scores(text, by_word=by_word, unk=unk, jobs=jobs)
         if as_json:
-            _stream_json(lines, words)
+            _stream_json(lines, by_word)
         else:
-            print(_summary(_stream_table(lines, words)), file=sys.stderr)
+            print(_summary(_stream_table(lines, by_word)), file=sys.stderr)
     elif as_json:
         print_json(_fields(model.perplexity(text, unk=unk, jobs=jobs)))
     else:
@@ -57,9 +57,9 @@ def _summary(total: "Perplexity") -> str:
     )
 
 
-def _stream_table(lines: Iterator["LineScore"], words: bool) -> "Perplexity":
+def _stream_table(lines: Iterator["LineScore"], by_word: bool) -> "Perplexity":
     total = lattune.Perplexity()
-    columns = "word log10_prob ngram_length oov" if words else "log10_prob perplexity words oovs"
+    columns = "word log10_prob ngram_length oov" if by_word else "log10_prob perplexity words oovs"
     for score in lines:
         if score.line == 1:
             print("line", *columns.split(), sep="\t")
@@ -67,19 +67,19 @@ def _stream_table(lines: Iterator["LineScore"], words: bool) -> "Perplexity":
         total += own
         for word, log10_prob, length, oov in score.words:
             print(f"{score.line}\t{word}\t{_number(log10_prob, 6)}\t{length}\t{oov:d}")
-        if not words:
+        if not by_word:
             numbers = f"{_number(score.log10_prob, 6)}\t{_number(own.perplexity, 3)}"
             print(f"{score.line}\t{numbers}\t{own.words}\t{own.oovs}")
     return total
 
 
-def _stream_json(lines: Iterator["LineScore"], words: bool) -> None:
+def _stream_json(lines: Iterator["LineScore"], by_word: bool) -> None:
     """One object, whose `lines` are printed as they come and whose totals follow them."""
     total = lattune.Perplexity()
     for score in lines:
         total += score.total
         fields = {"line": score.line, **_fields(score.total), "log10_prob": score.log10_prob}
-        if words:
+        if by_word:
             fields["word_scores"] = [word._asdict() for word in score.words]
         before = '{"lines": [' if score.line == 1 else ","
         print(before, json.dumps(fields, ensure_ascii=False, allow_nan=False), sep="\n", end="")

@@ -32,6 +32,8 @@ def rescore(
     hyp: Annotated[
         str | None,
         Option(
+            "--hyp",
+            "-o",
             metavar="FILE",
             help="Where to write `utterance-id words`.",
             show_default="stdout, without --out-lattices",

@@ -36,14 +36,14 @@ def sweep(
     json: options.Json = False,
 ) -> None:
     """Score lattices under each LM weight and word penalty."""
-    from lattune.tasks.sweep import MAX_SETTINGS, sweep
+    from lattune.tasks.sweep import MAX_SETTINGS, sweep, wer_lines
 
     result = sweep(
         lattices,
         words,
         ref,
-        lmwts=_numbers("--lmwt", lmwt, MAX_SETTINGS),
-        penalties=_numbers("--penalty", penalty, MAX_SETTINGS),
+        lmwt=_numbers("--lmwt", lmwt, MAX_SETTINGS),
+        penalty=_numbers("--penalty", penalty, MAX_SETTINGS),
         present=present,
         out=out,
         jobs=jobs,
@@ -52,7 +52,7 @@ def sweep(
     if json:
         print_json(result.as_dict())
         return
-    lines = result.lines()
+    lines = wer_lines(result)
     print(*lines.values(), sep="\n")
     print(f"\nBest: --lmwt {result.best[0]:g} --penalty {result.best[1]:g}\n{lines[result.best]}")
     print("This pair is chosen on the set being scored, so its WER is optimistic.")

@@ -75,4 +75,5 @@ def show(
         return
     for kind, rows in (("topic", found.topics), ("state", found.states)):
         for row in rows:
-            print(f"{kind} {row.number:<3} {row.count / found.words:6.1%}  {' '.join(row.words)}")
+            share, listed = row.count / found.words, " ".join(row.top_words)
+            print(f"{kind} {row.number:<3} {share:6.1%}  {listed}")
