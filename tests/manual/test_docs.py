@@ -110,6 +110,43 @@ def test_the_readme_links_every_page():
     assert {f"docs/{page.name}" for page in DOCS} <= set(links(ROOT / "README.md"))
 
 
+def command_names(group=PROGRAM):
+    for name, command in group.commands.items():
+        below = command_names(command) if hasattr(command, "commands") else [""]
+        yield from (f"{name} {rest}".strip() for rest in below)
+
+
+def test_the_commands_page_has_exactly_the_commands():
+    rows = re.findall(r"^\| \[`([a-z ]+)`\]", (ROOT / "docs/commands.md").read_text("utf-8"), re.M)
+    assert sorted(rows) == sorted(command_names())
+
+
+def test_the_formats_page_s_parameters_file_is_read(tmp_path):
+    example = re.search(r"```json\n(.*?)```", (ROOT / "docs/formats.md").read_text("utf-8"), re.S)
+    (tmp_path / "parameters.json").write_text(example[1])
+    sources = [demo_folder() / "textbook.txt", demo_folder() / "talks.txt"]
+    lm = lattune.build(sources, weight_features="entropy", params=tmp_path / "parameters.json")
+    assert lm.parameters["talks.mix.bias"] == 0.46
+
+
+def test_the_readme_s_command_and_python_agree(cli, tmp_path, monkeypatch):
+    demo = demo_folder()
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(demo / "lattices", "exp/tri3/decode")
+    for name, folder in ("words.txt", "lang"), ("segments", "test"):
+        Path("data", folder).mkdir(parents=True)
+        shutil.copy(demo / name, Path("data", folder))
+    shutil.copy(demo / "first-pass.arpa.gz", ".")
+    lattune.compile_lm("first-pass.arpa.gz", "data/lang/words.txt", out="data/lang/G.fst")
+    readme = (ROOT / "README.md").read_text("utf-8").replace("\\\n", " ")
+    for line in re.findall(r"^lattune ((?:normalize|adapt) .*)", readme, re.M):
+        cli(*[demo / "raw/textbook.md" if w == "textbook.pdf" else w for w in line.split()])
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", readme, re.S)[1], names)
+    counts = lattune.wer("adapted/hyp.txt", names["adapted"].hypotheses)
+    assert (counts.utterances, counts.errors) == (170, 0)
+
+
 def test_the_python_page_has_exactly_the_public_names():
     rows = re.findall(r"^\| \[?`(\w+)(?:\((.*?)\))?`.*? \| (.*)", PYTHON, re.M)
     assert sorted(name for name, _, _ in rows) == sorted(lattune.__all__)
