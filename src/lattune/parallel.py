@@ -41,3 +41,14 @@ def map_ordered(
             yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def run_all(work: Callable[[Item], object], items: Iterable[Item], jobs: int | None) -> None:
+    """Calls `work` for its effect on each item. One item starts no thread."""
+    items = list(items)
+    deque(map_ordered(work, items, jobs if len(items) > 1 else 1), maxlen=0)
+
+
+def blocks(span: slice, size: int = 1 << 17) -> list[slice]:
+    """A span in pieces. At the default size, NumPy's temporaries stay in the cache."""
+    return [slice(at, min(at + size, span.stop)) for at in range(span.start, span.stop, size)]

@@ -12,13 +12,16 @@ Out<int32_t> first_children(In<int32_t> history, size_t contexts) {
   {
     nb::gil_scoped_release released;
     const int32_t* parent = history.data();
-    size_t next = 0;
-    for (size_t entry = 1; entry < history.size(); ++entry) {
-      size_t context = static_cast<size_t>(parent[entry]);
-      require(context < contexts && context + 1 >= next, "histories are out of order");
-      while (next <= context) first[next++] = static_cast<int32_t>(entry);
+    const auto size = static_cast<int32_t>(history.size());
+    // Backwards, so that a first child is written last; childless contexts then copy the next.
+    std::fill(first.begin(), first.end(), size);
+    for (int32_t entry = size - 1, last = INT32_MAX; entry > 0; last = parent[entry--]) {
+      require(static_cast<size_t>(parent[entry]) < contexts && parent[entry] <= last,
+              "histories are out of order");
+      first[parent[entry]] = entry;
     }
-    while (next <= contexts) first[next++] = static_cast<int32_t>(history.size());
+    int32_t next = size;
+    for (size_t context = contexts; context--;) first[context] = next = std::min(next, first[context]);
   }
   return to_numpy(std::move(first));
 }

@@ -9,6 +9,8 @@ using namespace lattune;
 
 namespace {
 
+constexpr size_t kMaxOrder = 32;
+
 // Plain decimals of up to 15 digits convert exactly by one division; strtod takes the rest.
 bool parse_number(std::string_view field, double& value) {
   static constexpr double kPowers[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
@@ -32,40 +34,80 @@ bool parse_number(std::string_view field, double& value) {
   return stop == end && !std::isnan(value) && value != HUGE_VAL;
 }
 
+// `parse_number`, with a short cut for one digit and up to 8 decimals, which are read at once.
+inline bool parse_log10(const Fields& fields, std::string_view field, double& value) {
+  const bool negative = !field.empty() && field[0] == '-';
+  const char* at = field.data() + negative;
+  const size_t decimals = field.size() - negative - 2;
+  if (decimals - 1 < 8 && at[1] == '.' && fields.is_padded(field)) {
+    constexpr uint64_t kOnes = 0x0101010101010101;
+    uint64_t d = (load<uint64_t>(at + 2) ^ '0' * kOnes) & ~uint64_t{0} >> (64 - 8 * decimals);
+    const auto whole = static_cast<unsigned>(at[0] - '0');
+    if (whole < 10 && !((d | (d + 6 * kOnes)) & 0xF0 * kOnes)) {
+      d = (d * 10 + (d >> 8)) & 0x00FF00FF00FF00FF;
+      d = (d * 100 + (d >> 16)) & 0x0000FFFF0000FFFF;
+      d = (d * 10000 + (d >> 32)) & 0xFFFFFFFF;
+      value = static_cast<double>(whole * 100000000 + static_cast<unsigned>(d)) /
+              (negative ? -1e8 : 1e8);
+      return true;
+    }
+  }
+  return parse_number(field, value);
+}
+
 // Lines `log10_prob word... [log10_backoff]` as (word ids, probs, back-offs, offset of the first
 // bad line or -1). Unigrams add their words to the table; longer n-grams must find theirs in it.
-nb::tuple parse_arpa_lines(nb::bytes data, int order, WordTable& table) {
-  require(order >= 1, "bad order");
+// If no line has a back-off, that array is empty.
+nb::tuple parse_arpa_lines(nb::bytes data, size_t order, WordTable& table) {
+  require(order >= 1 && order <= kMaxOrder, "bad order");
   std::string_view text = whole_lines(data);
   Buffer<int32_t> ids;
   Buffer<double> probs, backoffs;
-  int64_t bad = -1;
+  const char* bad = nullptr;
   {
     nb::gil_scoped_release released;
-    size_t lines = text.size() / (8 + 4 * order);
-    ids.reserve(lines * order), probs.reserve(lines), backoffs.reserve(lines);
-    std::vector<std::pair<std::string_view, int32_t>> last(order, {{}, -1});
-    for (const char *at = text.data(), *end = at + text.size(); at < end && bad < 0; ++at) {
-      const char* line = at;
-      std::string_view field = next_field(at);
-      if (field.empty()) continue;
-      double prob = 0, backoff = 0;
-      bool good = parse_number(field, prob);
-      for (auto& [word, id] : last) {
-        field = next_field(at);
-        if (field != word) id = order == 1 && good ? table.add(field) : table.find(field);
-        word = field;
-        good = good && id >= 0 && !field.empty();
-        ids.push_back(id);
+    size_t expected = text.size() / (8 + 4 * order);
+    ids.reserve(expected * order), probs.reserve(expected);
+    // Words are looked up some lines after they are read, so that their cache misses overlap.
+    constexpr size_t kBatch = 32;
+    const char* lines[kBatch];
+    std::vector<Word> words(kBatch * order);
+    for (Fields fields(text); fields.at < fields.end && !bad;) {
+      size_t count = 0;
+      for (; count < kBatch && fields.at < fields.end; ++fields.at) {
+        lines[count] = fields.at;
+        std::string_view field = fields.next();
+        if (field.empty()) continue;
+        double prob = 0, backoff = 0;
+        bool good = parse_log10(fields, field, prob);
+        for (size_t i = count * order; i < (count + 1) * order; ++i) {
+          field = fields.next();
+          table.expect(words[i] = Word(field, fields.is_padded(field)));
+        }
+        good = good && !field.empty();
+        if (*fields.at != '\n' && !(field = fields.next()).empty()) {
+          good = good && parse_log10(fields, field, backoff) && fields.next().empty();
+          if (backoffs.empty()) backoffs.reserve(expected);
+          backoffs.resize(probs.size(), 0), backoffs.push_back(backoff);
+        }
+        probs.push_back(prob);
+        if (!good) {
+          bad = lines[count];
+          break;
+        }
+        ++count;
       }
-      field = next_field(at);
-      good = good && (field.empty() || (parse_number(field, backoff) && next_field(at).empty()));
-      probs.push_back(prob), backoffs.push_back(backoff);
-      if (!good) bad = line - text.data();
+      ids.resize(ids.size() + count * order);
+      int32_t* id = ids.data() + ids.size() - count * order;
+      for (size_t i = count * order; order > 1 && i--;) {
+        if ((id[i] = table.find(words[i])) < 0) bad = lines[i / order];
+      }
+      for (size_t i = 0; order == 1 && i < count; ++i) id[i] = table.add(words[i]);
     }
+    if (!backoffs.empty()) backoffs.resize(probs.size(), 0);
   }
   return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(probs)),
-                        to_numpy(std::move(backoffs)), bad);
+                        to_numpy(std::move(backoffs)), bad ? bad - text.data() : -1);
 }
 
 // Lines `word... value` as (word ids, words per line, values, offset of the first bad line or -1).
@@ -79,10 +121,10 @@ nb::tuple parse_value_lines(nb::bytes data, WordTable& table) {
   {
     nb::gil_scoped_release released;
     std::vector<std::string_view> words;
-    for (const char *at = text.data(), *end = at + text.size(); at < end && bad < 0; ++at) {
-      const char* line = at;
+    for (Fields fields(text); fields.at < fields.end && bad < 0; ++fields.at) {
+      const char* line = fields.at;
       words.clear();
-      for (auto field = next_field(at); !field.empty(); field = next_field(at))
+      for (auto field = fields.next(); !field.empty(); field = fields.next())
         words.push_back(field);
       if (words.empty()) continue;
       std::string_view last = words.back();
@@ -92,7 +134,7 @@ nb::tuple parse_value_lines(nb::bytes data, WordTable& table) {
       bool tabbed = std::find(line, last.data(), '\t') != last.data();
       if (numeric && tabbed ? words.empty() : *line == '#') continue;
       if (!numeric || words.empty()) bad = line - text.data();
-      for (std::string_view word : words) ids.push_back(table.add(word));
+      for (std::string_view word : words) ids.push_back(table.add({word, fields.is_padded(word)}));
       lengths.push_back(static_cast<int32_t>(words.size())), values.push_back(value);
     }
   }
@@ -147,50 +189,40 @@ char* print_number(char* at, double value) {
   return at;
 }
 
-// One line for each of the entries from `first` on. A NaN back-off is left out, as are all of
-// them when that array is empty.
-Out<uint8_t> print_arpa_lines(const WordTable& table, In<int32_t> word, In<int32_t> history,
-                              size_t first, In<double> log10_prob, In<double> log10_backoff) {
-  size_t size = log10_prob.size();
-  require(first + size <= word.size() && history.size() == word.size() &&
+// One line for each of the n-grams of an order from `first` on. A NaN back-off is left out, as are
+// all of them when that array is empty.
+Out<uint8_t> print_arpa_lines(const WordTable& table, In<int32_t> word_in, In<int32_t> history_in,
+                              size_t order, size_t first, In<double> log10_prob,
+                              In<double> log10_backoff) {
+  const size_t size = log10_prob.size(), entries = word_in.size();
+  require(order >= 1 && order <= kMaxOrder && first + size <= entries &&
+              history_in.size() == entries &&
               (log10_backoff.size() == size || !log10_backoff.size()), "bad sizes");
-  Buffer<uint8_t> out(size * 48);
+  const size_t longest_line = 48 + order * (table.longest() + 1);
+  Buffer<uint8_t> out(size * (24 + 8 * order) + longest_line);
   {
     nb::gil_scoped_release released;
-    auto spelling = [&](size_t entry) {
-      require(word(entry) >= 0 && word(entry) < table.size(), "the index is damaged");
-      return table.word(word(entry));
-    };
-    std::string prefix;
-    int32_t context = 0, outer = 0;
-    size_t used = 0, outer_size = 0;
-    for (size_t i = 0, entry = first; i < size; ++i, ++entry) {
-      if (history(entry) != context) {
-        context = history(entry);
-        require(context >= 0 && static_cast<size_t>(context) < entry, "the index is damaged");
-        if (history(context) != outer) {  // else only the last word of the history changes
-          outer = history(context);
-          prefix.clear();
-          for (size_t child = context, h = outer; h; child = h, h = history(h)) {
-            require(h < child, "the index is damaged");
-            prefix.insert(0, 1, ' ').insert(0, spelling(h));
-          }
-          outer_size = prefix.size();
-        }
-        prefix.resize(outer_size);
-        if (context) prefix.append(spelling(context)).push_back(' ');
+    const int32_t *word = word_in.data(), *history = history_in.data();
+    const double *prob = log10_prob.data();
+    const double *backoff = log10_backoff.size() ? log10_backoff.data() : nullptr;
+    const auto known = static_cast<uint32_t>(table.size());
+    size_t used = 0;
+    for (size_t i = 0; i < size; ++i) {
+      int32_t words[kMaxOrder];
+      for (size_t n = order, entry = first + i; n--; entry = history[entry]) {
+        require(entry < entries && static_cast<uint32_t>(word[entry]) < known,
+                "the index is damaged");
+        words[n] = word[entry];
       }
-      if (i + 16 < size) table.prefetch_words(word(entry + 16), word(entry + 8));
-      std::string_view last = spelling(entry);
-      size_t most = used + prefix.size() + last.size() + 32;
-      if (most > out.size()) out.resize(2 * most);
-      char *begin = reinterpret_cast<char*>(out.data()), *at = begin + used;
-      at = print_number(at, log10_prob(i));
-      *at++ = '\t';
-      at = std::copy(last.begin(), last.end(), std::copy(prefix.begin(), prefix.end(), at));
-      if (log10_backoff.size() && !std::isnan(log10_backoff(i))) {
+      if (used + longest_line > out.size()) out.resize(2 * out.size());
+      char *begin = reinterpret_cast<char*>(out.data()), *at = print_number(begin + used, prob[i]);
+      for (size_t n = 0; n < order; ++n) {
+        *at++ = n ? ' ' : '\t';
+        at = table.spell(words[n], at);
+      }
+      if (backoff && !std::isnan(backoff[i])) {
         *at++ = '\t';
-        at = print_number(at, log10_backoff(i));
+        at = print_number(at, backoff[i]);
       }
       *at++ = '\n';
       used = at - begin;

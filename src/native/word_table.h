@@ -1,106 +1,109 @@
-// Words numbered in order of first appearance, and the fields of a line.
+// Words numbered in order of first appearance.
 #pragma once
 
-#include <cstring>
+#include <algorithm>
 
-#include "kernel.h"
+#include "fields.h"
 
 namespace lattune {
 
-inline bool is_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
+// A word with its key. The key identifies a word of up to 11 bytes, and hashes a longer one.
+struct Word {
+  static constexpr size_t kWhole = 11;
+  static constexpr uint64_t kOdd = 0x9E3779B97F4A7C15;
+  std::string_view text;
+  uint64_t low;
+  uint32_t high;
 
-// The next field of a text that ends in LF; empty at the end of the line, which is not passed.
-inline std::string_view next_field(const char*& at) {
-  while (*at != '\n' && is_space(*at)) ++at;
-  const char* begin = at;
-  while (static_cast<unsigned char>(*at) > ' ' || !is_space(*at)) ++at;
-  return {begin, static_cast<size_t>(at - begin)};
-}
-
-inline std::string_view whole_lines(const nb::bytes& data) {
-  std::string_view text = view(data);
-  require(text.empty() || text.back() == '\n', "text must end in a line feed");
-  return text;
-}
+  Word() = default;
+  // `padded` allows reading 16 bytes from the start of the word.
+  Word(std::string_view word, bool padded = false) : text(word) {
+    static constexpr char kMask[] = "\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff"
+                                    "\0\0\0\0\0\0\0\0\0\0\0";
+    const char* at = word.data();
+    size_t n = word.size();
+    if (n > kWhole) {
+      low = load<uint64_t>(at + n - 8), high = UINT32_MAX;
+      for (size_t i = 0; i + 8 < n; i += 8) low = (low ^ low >> 29) * kOdd ^ load<uint64_t>(at + i);
+      return;
+    }
+    char copy[12] = {};
+    if (!padded) std::copy_n(at, n, copy), at = copy;
+    low = load<uint64_t>(at) & load<uint64_t>(kMask + kWhole - n);
+    high = load<uint32_t>(at + 8) & load<uint32_t>(kMask + kWhole - n + 8);
+    high |= static_cast<uint32_t>(n) << 24;
+  }
+};
 
 class WordTable {
  public:
-  WordTable() : slots_(1 << 10) {}
+  WordTable() : slots_(size_t{1} << bits_, Slot{0, 0, -1}) {}
 
   int32_t size() const { return static_cast<int32_t>(starts_.size()) - 1; }
   const std::string& lines() const { return pool_; }  // each word, then LF
   std::string_view word(int32_t id) const {
     return {pool_.data() + starts_[id], starts_[id + 1] - starts_[id] - 1};
   }
-  // For a reader that will want `soon` before `later`.
-  void prefetch_words(int32_t later, int32_t soon) const {
-    prefetch(starts_.data() + later);
-    if (soon >= 0 && soon < size()) prefetch(pool_.data() + starts_[soon]);
+  // Writes a word and returns its end. It may overwrite 16 bytes, even for a shorter word.
+  char* spell(int32_t id, char* out) const {
+    std::string_view text = word(id);
+    if (text.size() <= 16 && starts_[id] + 16 <= pool_.size()) std::memcpy(out, text.data(), 16);
+    else std::memcpy(out, text.data(), text.size());
+    return out + text.size();
   }
-  int32_t find(std::string_view word) const { return slots_[probe(word, sketch(word))].id; }
+  size_t longest() const { return longest_; }
 
-  int32_t add(std::string_view word) {
-    uint64_t key = sketch(word);
-    Slot& slot = slots_[probe(word, key)];
-    if (slot.id >= 0) return slot.id;
-    int32_t id = size();
-    require(id < INT32_MAX - 1 && word.size() < UINT32_MAX, "too many or too long words");
-    slot = {key, static_cast<uint32_t>(word.size()), id};
-    pool_.append(word).push_back('\n');
-    starts_.push_back(pool_.size());
-    if (2 * starts_.size() > slots_.size()) grow();
-    return id;
+  void expect(const Word& word) const { prefetch(&slots_[home(word.low, word.high)]); }
+  int32_t find(const Word& word) const { return slots_[probe(word)].id; }
+  int32_t add(const Word& word) {
+    Slot& slot = slots_[probe(word)];
+    return slot.id >= 0 ? slot.id : insert(slot, word);
   }
 
  private:
   struct Slot {
-    uint64_t key = 0;
-    uint32_t length = 0;
-    int32_t id = -1;
+    uint64_t low;
+    uint32_t high;
+    int32_t id;
   };
-  static constexpr uint64_t kOdd = 0x9E3779B97F4A7C15;
 
-  template <class T>
-  static uint64_t load(const char* at) {
-    T value;
-    std::memcpy(&value, at, sizeof value);
-    return value;
+  size_t home(uint64_t low, uint32_t high) const {
+    return ((low ^ low >> 31) + high) * Word::kOdd >> (64 - bits_);
   }
 
-  // With the length, this identifies a word of up to 8 bytes; for longer words it is a hash.
-  static uint64_t sketch(std::string_view word) {
-    const char* at = word.data();
-    size_t n = word.size();
-    if (n > 8) {
-      uint64_t key = load<uint64_t>(at + n - 8);
-      for (size_t i = 0; i + 8 < n; i += 8) key = ((key ^ key >> 29) * kOdd) ^ load<uint64_t>(at + i);
-      return key;
-    }
-    if (n >= 4) return load<uint32_t>(at) | load<uint32_t>(at + n - 4) << 32;
-    if (n == 0) return 0;
-    return load<uint8_t>(at) | load<uint8_t>(at + n / 2) << 8 | load<uint8_t>(at + n - 1) << 16;
-  }
-
-  size_t probe(std::string_view text, uint64_t key) const {
-    size_t mask = slots_.size() - 1;
-    for (size_t i = ((key ^ key >> 31) + text.size()) * kOdd >> 32;; ++i) {
-      const Slot& slot = slots_[i & mask];
-      if (slot.id < 0 || (slot.key == key && slot.length == text.size() &&
-                          (text.size() <= 8 || word(slot.id) == text)))
-        return i & mask;
+  size_t probe(const Word& key) const {
+    for (size_t i = home(key.low, key.high);; i = (i + 1) & (slots_.size() - 1)) {
+      const Slot& slot = slots_[i];
+      bool alike = ((slot.low ^ key.low) | (slot.high ^ key.high)) == 0;
+      if (slot.id < 0 || (alike && (key.high != UINT32_MAX || word(slot.id) == key.text))) return i;
     }
   }
 
-  void grow() {
-    std::vector<Slot> old(slots_.size() * 2);
-    old.swap(slots_);
-    for (const Slot& slot : old)
-      if (slot.id >= 0) slots_[probe(word(slot.id), slot.key)] = slot;
+  int32_t insert(Slot& slot, const Word& word) {
+    int32_t id = size();
+    require(id < INT32_MAX - 1, "too many words");
+    slot = {word.low, word.high, id};
+    pool_.append(word.text).push_back('\n');
+    starts_.push_back(pool_.size());
+    longest_ = std::max(longest_, word.text.size());
+    if (3 * starts_.size() > slots_.size()) {
+      Buffer<Slot> old(size_t{1} << ++bits_, Slot{0, 0, -1});
+      old.swap(slots_);
+      for (const Slot& moved : old) {
+        if (moved.id < 0) continue;
+        size_t i = home(moved.low, moved.high);
+        while (slots_[i].id >= 0) i = (i + 1) & (slots_.size() - 1);
+        slots_[i] = moved;
+      }
+    }
+    return id;
   }
 
-  std::vector<Slot> slots_;
+  int bits_ = 10;
+  Buffer<Slot> slots_;
   std::vector<size_t> starts_{0};
   std::string pool_;
+  size_t longest_ = 0;
 };
 
 }  // namespace lattune

@@ -4,19 +4,21 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Floats, Ints
+from lattune.arrays import Floats, Ints, offsets_of
 from lattune.errors import InputError
 from lattune.formats.files import PathLike, split_fields, write_binary
-from lattune.ngram.construct import index_rows
+from lattune.ngram.construct import index_pieces
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.model import LN_10, LN_ZERO, BackoffModel
-from lattune.ngram.vocabulary import EOS_ID, sorted_vocabulary
-from lattune.parallel import job_count, map_ordered
+from lattune.ngram.vocabulary import EOS_ID, Vocabulary, sorted_vocabulary
+from lattune.parallel import blocks, job_count, map_ordered, run_all
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +26,7 @@ DATA_LINE = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _HEADING = re.compile(rb"\\(?:(data|end)\\|(\d{1,9})-grams:)[ \t]*\n")
 _COUNT = re.compile(rb"\s*ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\s*")
 _PREAMBLE, _HEADER, _END = -2, 0, -1
-_LINES_PER_BLOCK = 1 << 16
+_LINES_PER_BLOCK = 1 << 15
 _MAX_LOG10_BACKOFF = 99
 
 
@@ -36,8 +38,8 @@ class _Piece(NamedTuple):
 
 class _Listed(NamedTuple):
     rows: Ints
-    log10_prob: Floats
-    log10_backoff: Floats
+    ln_prob: Floats
+    ln_backoff: Floats  # empty if no line has one
 
 
 def _pieces(chunks: Iterator[tuple[int, bytes]], name: PathLike) -> Iterator[_Piece]:
@@ -80,12 +82,15 @@ def _declared_counts(piece: _Piece, name: PathLike) -> Iterator[tuple[int, int]]
 
 def _parse(piece: _Piece, table: _native.WordTable, name: PathLike) -> _Listed:
     order, text = piece.section, piece.text
-    ids, log10_prob, log10_backoff, bad = _native.parse_arpa_lines(text, order, table)
+    ids, prob, backoff, bad = _native.parse_arpa_lines(text, order, table)
     if bad < 0:
-        return _Listed(ids.reshape(-1, order), log10_prob, log10_backoff)
+        prob *= LN_10
+        backoff.clip(-99, _MAX_LOG10_BACKOFF, out=backoff)
+        backoff *= LN_10
+        return _Listed(ids.reshape(-1, order), prob.clip(LN_ZERO, np.inf, out=prob), backoff)
     line = text[bad : text.index(b"\n", bad)].decode()
     words = split_fields(line)[1 : order + 1]
-    unlisted = [word for word, id_ in zip(words, ids[-order:], strict=False) if id_ < 0]
+    unlisted = [word for word in words if table.find(f"{word}\n".encode())[0] < 0]
     cause = (
         f"{unlisted[0]} is not among the 1-grams"
         if unlisted and order > 1
@@ -117,7 +122,17 @@ def parse_arpa(
             elif piece.section > 1:
                 yield piece
 
-    for listed in map_ordered(lambda piece: _parse(piece, table, name), longer_ngrams(), jobs):
+    def renumbered(listed: _Listed) -> _Listed:
+        new_id.take(listed.rows, out=listed.rows, mode="clip")
+        return listed
+
+    pieces = longer_ngrams()
+    first = list(islice(pieces, 1))  # by then, the unigrams are read
+    vocabulary, new_id = sorted_vocabulary(table)
+    sections[1] = list(map(renumbered, sections[1]))
+    for listed in map_ordered(
+        lambda piece: renumbered(_parse(piece, table, name)), chain(first, pieces), jobs
+    ):
         sections[listed.rows.shape[1]].append(listed)
     sizes = {order: sum(len(part.rows) for part in parts) for order, parts in sections.items()}
     if not sizes.get(1):
@@ -129,39 +144,44 @@ def parse_arpa(
                 f"{sizes.get(order, 0):,}; using those listed"
             )
     top = max(order for order, size in sizes.items() if size)
-    return _assemble([sections[order] for order in range(1, top + 1)], table, name, job_count(jobs))
+    orders = [sections.pop(order, []) for order in range(1, top + 1)]
+    return _assemble(orders, vocabulary, name, job_count(jobs))
 
 
 def _assemble(
-    sections: list[list[_Listed]], table: _native.WordTable, name: PathLike, jobs: int
+    sections: list[list[_Listed]], vocabulary: Vocabulary, name: PathLike, jobs: int
 ) -> BackoffModel:
-    vocabulary, new_id = sorted_vocabulary(table)
-    rows = [
-        np.concatenate([np.empty((0, order), np.int32), *(new_id.take(p.rows) for p in parts)])
-        for order, parts in enumerate(sections, 1)
-    ]
-    index, entries = index_rows(vocabulary, rows, jobs)
-    del rows
-    ln_prob, ln_backoff = np.zeros(len(index)), np.zeros(index.context_count)
-    listed = np.zeros(len(index), bool)
-    for order, (parts, places) in enumerate(zip(sections, entries, strict=True), 1):
-        listed[places] = True
+    index, entries = index_pieces(vocabulary, [[p.rows for p in parts] for parts in sections], jobs)
+    work = []
+    for places in entries:
+        parts = sections.pop(0)  # which frees their rows
+        split = np.split(places, offsets_of(np.array([len(p.rows) for p in parts]))[1:])
+        work += [(own, p.ln_prob, p.ln_backoff) for own, p in zip(split, parts, strict=False)]
+    del parts
+    ln_prob, ln_backoff = np.empty(len(index)), np.zeros(index.context_count)
+    run_all(lambda block: ln_prob[block].fill(np.nan), blocks(slice(0, len(index)), 1 << 20), jobs)
+
+    def put(values: tuple[Ints, Floats, Floats]) -> None:
+        places = values[0].astype(np.intp)
+        ln_prob[places] = values[1]
+        if len(values[2]) and places[0] < index.context_count:
+            ln_backoff[places] = values[2]
+
+    run_all(put, work, jobs)
+    listed = ln_prob == ln_prob  # not NaN
+    for order, places in enumerate(entries, 1):
         if np.count_nonzero(listed[index.span(order)]) < len(places):
             twice = index.spell(int(np.bincount(places).argmax()))
             raise InputError(f"{name}: lists `{twice}` more than once; remove the repeats")
-        for part in parts:
-            own, places = np.split(places, [len(part.rows)])
-            ln_prob[own] = np.maximum(part.log10_prob * LN_10, LN_ZERO)
-            if order < index.order:
-                bounded = part.log10_backoff.clip(-99, _MAX_LOG10_BACKOFF)
-                ln_backoff[own] = bounded * LN_10
-    if ln_prob.max() > 1e-3:  # some toolkits round a probability of 1 to just above it
-        worst = index.spell(int(ln_prob.argmax()))
+    above = np.flatnonzero(ln_prob > 0)  # some toolkits round a probability of 1 to just above it
+    if ln_prob[above].max(initial=0) > 1e-3:
+        worst = index.spell(int(np.nanargmax(ln_prob)))
         raise InputError(f"{name}: `{worst}` has a log probability above 0; ARPA holds log10 p")
+    ln_prob[above] = 0
     if not listed[1 + EOS_ID]:
         log.warning(f"{name}: has no </s>, so every sentence has probability 0")
     ln_backoff[index.word[: index.context_count] == EOS_ID] = 0
-    return BackoffModel.completed(index, np.minimum(ln_prob, 0, out=ln_prob), ln_backoff, listed)
+    return BackoffModel.completed(index, ln_prob, ln_backoff, listed)
 
 
 def write_arpa(path: PathLike, model: BackoffModel, jobs: int | None = None) -> None:
@@ -169,14 +189,14 @@ def write_arpa(path: PathLike, model: BackoffModel, jobs: int | None = None) -> 
     index = model.index
     table, first_child = index.vocabulary.table, index.first_child
 
-    def lines(block: slice) -> memoryview:
+    def lines(order: int, block: slice) -> memoryview:
         log10_backoff = model.ln_backoff[block] / LN_10
         if len(log10_backoff):
             childless = first_child[block] == first_child[1:][block]
             log10_backoff[childless & (np.abs(log10_backoff) < 5e-8)] = np.nan
         log10_prob = np.minimum(model.ln_prob[block] / LN_10, 0)
         return _native.print_arpa_lines(
-            table, index.word, index.history, block.start, log10_prob, log10_backoff
+            table, index.word, index.history, order, block.start, log10_prob, log10_backoff
         ).data
 
     # KenLM refuses unigram models, but takes an empty section of bigrams.
@@ -187,9 +207,6 @@ def write_arpa(path: PathLike, model: BackoffModel, jobs: int | None = None) -> 
         stream.write(f"\\data\\\n{counts}".encode())
         for order, (begin, end) in spans.items():
             stream.write(f"\n\\{order}-grams:\n".encode())
-            blocks = (
-                slice(at, min(at + _LINES_PER_BLOCK, end))
-                for at in range(begin, end, _LINES_PER_BLOCK)
-            )
-            stream.writelines(map_ordered(lines, blocks, jobs))
+            pieces = blocks(slice(begin, end), _LINES_PER_BLOCK)
+            stream.writelines(map_ordered(partial(lines, order), pieces, jobs))
         stream.write(b"\n\\end\\\n")

@@ -15,6 +15,7 @@ from typing import IO, Any, cast
 
 from isal import igzip, isal_zlib
 
+from lattune import _native
 from lattune.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -129,7 +130,7 @@ def text_chunks(blocks: Iterator[bytes], name: PathLike) -> Iterator[tuple[int, 
         chunk = _clean(b"".join((rest, memoryview(block)[:cut])), name, line)
         rest = block[cut:]
         yield line, chunk
-        line += chunk.count(b"\n")
+        line += _native.count_lines(chunk)
     if rest:
         yield line, _clean(rest + b"\n", name, line)
 

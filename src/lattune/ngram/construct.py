@@ -1,49 +1,62 @@
 """Making an index: from listed n-grams, as a union of indexes, or as part of one."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 
-from lattune.arrays import Indices, Ints, Longs, Mask
+from lattune import _native
+from lattune.arrays import Indices, Ints, Mask
 from lattune.errors import InputError
 from lattune.ngram.index import ABSENT, NgramIndex
 from lattune.ngram.vocabulary import Vocabulary
+from lattune.parallel import blocks, run_all
 
 
-def unigram_index(vocabulary: Vocabulary) -> NgramIndex:
-    size = len(vocabulary) + 1
-    roots = np.zeros(size, np.int32)
-    word = np.arange(-1, size - 1, dtype=np.int32)
-    return NgramIndex(vocabulary, (0, 1, size), word, roots, roots)
+class _Growing:
+    """An index that gains one order at a time, in arrays that have room for the rest."""
+
+    def __init__(self, vocabulary: Vocabulary, room: int, jobs: int) -> None:
+        self.vocabulary, self.jobs = vocabulary, jobs
+        self.starts = [0, 1, len(vocabulary) + 1]
+        self.columns = np.zeros((3, self.starts[-1] + room), np.int32)  # word, history, backoff
+        self.columns[0, : self.starts[-1]] = np.arange(-1, len(vocabulary))
+
+    def index(self) -> NgramIndex:
+        return NgramIndex(self.vocabulary, tuple(self.starts), *self.columns[:, : self.starts[-1]])
+
+    def room(self, size: int) -> Ints:
+        """The columns of the next order, to be filled with n-grams in any order."""
+        end = self.starts[-1] + size
+        if end >= 2**31 - 1:
+            raise InputError(
+                "the model would have over 2^31 n-grams; lower the order or use less text"
+            )
+        if end > self.columns.shape[1]:
+            self.columns = np.pad(self.columns, ((0, 0), (0, end - self.columns.shape[1])))
+        return self.columns[:, self.starts[-1] : end]
+
+    def add(self, size: int) -> Ints:
+        """Sorts the words and histories in `room(size)` into a new order; gives their entries."""
+        word, history, _ = self.room(size)
+        distinct, entries = _native.sort_pairs(history, word, self.starts[-1], self.jobs)
+        self.starts.append(self.starts[-1] + distinct)
+        return entries
 
 
-def _extended(index: NgramIndex, word: Ints, history: Ints, backoff: Ints) -> NgramIndex:
-    if len(index) + len(word) >= 2**31 - 1:
-        raise InputError("the model would have over 2^31 n-grams; lower the order or use less text")
-    return NgramIndex(
-        index.vocabulary,
-        (*index.starts, len(index) + len(word)),
-        np.concatenate((index.word, word)),
-        np.concatenate((index.history, history)),
-        np.concatenate((index.backoff, backoff)),
-    )
+def find_suffixes(index: NgramIndex, lower: NgramIndex, order: int, jobs: int) -> None:
+    """Fills in `index.backoff` for an order, from `lower`, which has the orders below it."""
+    span = index.span(order)
+    if order == 2:
+        np.add(index.word[span], 1, out=index.backoff[span])
+        return
 
+    def find(block: slice) -> None:
+        shorter = index.backoff.take(index.history[block])
+        index.backoff[block] = lower.find(shorter, index.word[block])
 
-def distinct_pairs(history: Ints, word: Ints, *, runs: bool = False) -> tuple[Longs | slice, Ints]:
-    """One of each (history, word) pair, in sorted order, and the rank of every pair.
-
-    `runs` says that the pairs are a few sorted runs, which a stable sort just merges.
-    """
-    keys = history.astype(np.int64) << 32 | word
-    if (keys[1:] > keys[:-1]).all():
-        return slice(None), np.arange(len(keys), dtype=np.int32)
-    by_key = np.argsort(keys, kind="stable" if runs else None)
-    keys = keys[by_key]
-    is_new = np.concatenate(([True], keys[1:] != keys[:-1]))
-    rank = np.empty(len(keys), np.int32)
-    rank[by_key] = np.cumsum(is_new, dtype=np.int32) - 1
-    return by_key[is_new], rank
+    lower.prepare()
+    run_all(find, blocks(span), jobs)
 
 
 def index_rows(
@@ -53,33 +66,52 @@ def index_rows(
 
     Rows may come in any order and repeat. Prefixes and suffixes that they lack are added.
     """
-    listed = [len(of_order) for of_order in rows]
-    rows = list(rows)
-    partial, entries = [unigram_index(vocabulary)], [rows[0][:, 0] + 1]
-    while len(partial) < len(rows):
-        index, grams = partial[-1], rows[len(partial)]
-        history, word = index.locate(grams[:, :-1], jobs), np.ascontiguousarray(grams[:, -1])
-        lacking = grams[history == ABSENT, :-1]
-        if not len(lacking):
-            chosen, rank = distinct_pairs(history, word)
-            history, word = history[chosen], word[chosen]
-            bigrams = index.order == 1
-            backoff = word + 1 if bigrams else index.find(index.backoff[history], word, jobs)
-            if not (backoff == ABSENT).any():
-                partial.append(_extended(index, word, history, backoff))
-                entries.append(rank + len(index))
-                continue
-            lacking = grams[chosen][backoff == ABSENT, 1:]
-        partial.pop()
-        entries.pop()
-        rows[len(partial)] = np.concatenate((rows[len(partial)], lacking))
-    return partial[-1], [found[:size] for found, size in zip(entries, listed, strict=True)]
+    pieces = [[own[block] for block in blocks(slice(0, len(own)))] for own in rows]
+    return index_pieces(vocabulary, pieces, jobs)
 
 
-def unite(indexes: Sequence[NgramIndex]) -> tuple[NgramIndex, list[Ints]]:
+def index_pieces(
+    vocabulary: Vocabulary, pieces: Sequence[Sequence[Ints]], jobs: int
+) -> tuple[NgramIndex, list[Ints]]:
+    """`index_rows`, with the rows of each order in several pieces."""
+    listed = [sum(map(len, of_order)) for of_order in pieces]
+    rows = [list(of_order) for of_order in pieces]
+    growing = _Growing(vocabulary, sum(listed[1:]), jobs)
+    entries = [np.concatenate([np.empty(0, np.int32), *(piece[:, 0] + 1 for piece in rows[0])])]
+    while (done := len(entries)) < len(rows):
+        found, lacking = _add_rows(growing, rows[done])
+        entries.append(found)
+        if len(lacking):  # the order below is made again with them
+            rows[done - 1].append(lacking)
+            del growing.starts[done + 1 :], entries[done - 1 :]
+    return growing.index(), [found[:size] for found, size in zip(entries, listed, strict=True)]
+
+
+def _add_rows(growing: _Growing, pieces: list[Ints]) -> tuple[Ints, Ints]:
+    """The entries of the next order's rows, and any prefixes or suffixes that they lack."""
+    ends = list(accumulate(map(len, pieces), initial=0))
+    word, history, _ = growing.room(ends[-1])
+    lower = growing.index()
+
+    def place(i: int) -> None:
+        own = slice(ends[i], ends[i + 1])
+        word[own], history[own] = pieces[i][:, -1], lower.locate(pieces[i][:, :-1])
+
+    lower.prepare()
+    run_all(place, range(len(pieces)), growing.jobs)
+    if history.min(initial=0) == ABSENT:
+        return history, np.concatenate(pieces)[history == ABSENT, :-1]
+    entries = growing.add(ends[-1])
+    index = growing.index()
+    find_suffixes(index, lower, index.order, growing.jobs)
+    lacking = np.flatnonzero(index.backoff[len(lower) :] == ABSENT) + len(lower)
+    return entries, index.rows(lacking, index.order)[:, 1:]
+
+
+def unite(indexes: Sequence[NgramIndex], jobs: int = 1) -> tuple[NgramIndex, list[Ints]]:
     """The union of indexes, and where each one's entries are in it."""
     vocabulary = Vocabulary(chain.from_iterable(part.vocabulary.words for part in indexes))
-    union = unigram_index(vocabulary)
+    growing = _Growing(vocabulary, sum(len(part) - part.starts[2] for part in indexes), jobs)
     word_ids = [vocabulary.table.find(part.vocabulary.table.lines()) for part in indexes]
     places = [np.zeros(len(part), np.int32) for part in indexes]
     for part, place, ids in zip(indexes, places, word_ids, strict=True):
@@ -90,15 +122,15 @@ def unite(indexes: Sequence[NgramIndex]) -> tuple[NgramIndex, list[Ints]]:
             for part, place, ids in zip(indexes, places, word_ids, strict=True)
             if part.order >= order
         ]
-        word = np.concatenate([ids[part.word[span]] for part, span, _, ids in parts])
-        history = np.concatenate([place[part.history[span]] for part, span, place, _ in parts])
-        backoff = np.concatenate([place[part.backoff[span]] for part, span, place, _ in parts])
-        chosen, rank = distinct_pairs(history, word, runs=True)
-        for _, span, place, _ in parts:
-            own, rank = np.split(rank, [span.stop - span.start])
-            place[span] = own + len(union)
-        union = _extended(union, word[chosen], history[chosen], backoff[chosen])
-    return union, places
+        word, history, _ = growing.room(sum(span.stop - span.start for _, span, _, _ in parts))
+        np.concatenate([ids.take(part.word[span]) for part, span, _, ids in parts], out=word)
+        np.concatenate([own.take(part.history[span]) for part, span, own, _ in parts], out=history)
+        entries = growing.add(len(word))
+        backoff = growing.index().backoff
+        for part, span, place, _ in parts:
+            place[span], entries = np.split(entries, [span.stop - span.start])
+            backoff[place[span]] = place.take(part.backoff[span])
+    return growing.index(), places
 
 
 def subset(index: NgramIndex, kept: Mask) -> tuple[NgramIndex, Indices]:

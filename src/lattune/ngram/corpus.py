@@ -6,6 +6,7 @@ import numpy as np
 
 from lattune import _native
 from lattune.arrays import Indices, Ints, Longs
+from lattune.ngram.construct import find_suffixes
 from lattune.ngram.index import NgramIndex
 from lattune.ngram.vocabulary import BOS_ID, NO_WORD, Vocabulary
 
@@ -78,8 +79,5 @@ def linked_counts(
     backoff = np.zeros(len(word), np.int32)
     index = NgramIndex(vocabulary, tuple(dict.fromkeys(starts)), word, history, backoff)
     for n in range(2, index.order + 1):
-        span = index.span(n)
-        backoff[span] = (
-            word[span] + 1 if n == 2 else index.find(backoff[history[span]], word[span], jobs)
-        )
+        find_suffixes(index, index, n, jobs)
     return NgramCounts(index, count)

@@ -52,6 +52,10 @@ class NgramIndex:
     def _sampled_word(self) -> Ints:
         return self.word[::16].copy()
 
+    def prepare(self) -> None:
+        """Makes what `find` needs, so that threads do not each make it."""
+        _ = self.first_child, self._sampled_word
+
     def find(self, contexts: Ints, words: Ints, jobs: int = 1) -> Ints:
         """The entry that extends each context by each word, or `ABSENT`."""
         return _native.find_children(

@@ -23,7 +23,9 @@ class Vocabulary:
     """
 
     def __init__(self, words: Iterable[str]) -> None:
-        others = (word for word in dict.fromkeys(words) if word not in (BOS, EOS))
+        others = dict.fromkeys(words)  # keeps runs that are sorted already
+        others.pop(BOS, None)
+        others.pop(EOS, None)
         self.words = (BOS, EOS, *sorted(others))
 
     def __getstate__(self) -> dict[str, object]:
@@ -75,6 +77,5 @@ class Vocabulary:
 
 def sorted_vocabulary(table: _native.WordTable) -> tuple[Vocabulary, Ints]:
     """The vocabulary of a table's words, and the new id of each old one."""
-    words = table.lines().decode().split("\n")[:-1]
-    vocabulary = Vocabulary(words)
+    vocabulary = Vocabulary(table.sorted_lines().decode().split("\n")[:-1])
     return vocabulary, vocabulary.table.find(table.lines())
