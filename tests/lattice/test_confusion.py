@@ -74,7 +74,7 @@ def test_any_lattice_gives_distributions_and_a_bound_on_the_risk(lattices, minim
         assert found.chosen_posterior[b] == rivals.get(found.chosen[b], 0)
         if minimise_risk:
             assert found.chosen_posterior[b] == pytest.approx(found.posterior[begin])
-    confidences = np.split(found.word_confidences(), found.words()[0][1:])
+    confidences = np.split(found.chosen_posterior[found.is_word], found.words()[0][1:])
     for u, (states, words) in enumerate(zip(lattices, hypotheses(found), strict=True)):
         assert found.expected_errors[u] >= risk(states, words) - 1e-6
         expected = confidences[u].mean() if words else sentence_posteriors(states).get((), 0)
@@ -99,7 +99,7 @@ def test_confidence_is_the_word_posterior_when_no_word_recurs(slots):
     ] + [END]
     found, sentences = networks_of(pack([states])), sentence_posteriors(states)
     expected = [sum(p for w, p in sentences.items() if word in w) for word in found.words()[1]]
-    assert found.word_confidences() == pytest.approx(expected)
+    assert found.chosen_posterior[found.is_word] == pytest.approx(expected)
 
 
 def test_the_least_risky_words_need_not_be_a_path():
@@ -107,8 +107,8 @@ def test_the_least_risky_words_need_not_be_a_path():
     batch = pack([separate_paths((words, -log(p)) for words, p in shares.items())])
     best, safest = networks_of(batch), networks_of(batch, minimise_risk=True)
     assert hypotheses(best) + hypotheses(safest) == [(1, 2, 9), (1, 2, 3)]
-    assert best.word_confidences() == pytest.approx([0.7, 0.7, 0.4])
-    assert safest.word_confidences() == pytest.approx([0.7, 0.7, 0.6])
+    assert best.chosen_posterior[best.is_word] == pytest.approx([0.7, 0.7, 0.4])
+    assert safest.chosen_posterior[safest.is_word] == pytest.approx([0.7, 0.7, 0.6])
 
 
 def test_a_detour_may_skip_more_words_than_the_margin():

@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import IO
 
 from lattune.errors import InputError, some
+from lattune.formats.archive_writer import ArchiveWriter, write_archive
 from lattune.formats.files import PathLike
 from lattune.formats.kaldi_lattices import print_kaldi, read_kaldi
 from lattune.formats.nbest import is_nbest, read_nbest
@@ -22,7 +22,6 @@ from lattune.formats.specifiers import (
     Destination,
     Inputs,
     list_archives,
-    open_output,
     read_scp,
 )
 from lattune.formats.symbols import symbols_of
@@ -165,24 +164,13 @@ def _read_listed(
 class LatticeWriter:
     """An open archive; see `write_lattices`."""
 
-    def __init__(
-        self, destination: Destination, ark: IO[bytes], scp: IO[bytes] | None, compact: bool
-    ) -> None:
-        self._destination, self._ark, self._scp, self._compact = destination, ark, scp, compact
-        self._position = 0
+    def __init__(self, archive: ArchiveWriter, compact: bool) -> None:
+        self._archive, self._compact = archive, compact
 
     def write(self, batch: Lattices) -> None:
-        printed = print_kaldi(batch, binary=self._destination.binary, compact=self._compact)
+        printed = print_kaldi(batch, binary=self._archive.binary, compact=self._compact)
         for key, lattice in zip(batch.keys, printed, strict=True):
-            head = f"{key} ".encode()
-            if not key or min(head[:-1]) <= ord(" "):
-                raise InputError(f"{key!r} cannot be an utterance id: it is empty or has spaces")
-            self._ark.write(head)
-            self._ark.write(lattice)
-            if self._scp:
-                offset = self._position + len(head)
-                self._scp.write(f"{key} {self._destination.ark}:{offset}\n".encode())
-            self._position += len(head) + len(lattice)
+            self._archive.add(key, lattice)
 
 
 @contextmanager
@@ -202,9 +190,5 @@ def write_lattices(
         with write_slf(destination.ark, destination.slf, symbols) as writer:
             yield writer
         return
-    with ExitStack() as stack:
-        scp = None
-        if destination.scp:  # opened first, so that it appears after its archive
-            scp = stack.enter_context(open_output(destination.scp, destination.scp[0] == "|"))
-        ark = stack.enter_context(open_output(destination.ark, destination.is_command))
-        yield LatticeWriter(destination, ark, scp, form == "compact")
+    with write_archive(destination) as archive:
+        yield LatticeWriter(archive, form == "compact")

@@ -48,10 +48,6 @@ class Networks:
         """Offsets per utterance, and the labels of the hypotheses, as from `Paths.labels`."""
         return offsets_of(np.diff(self.first_bin) // 2), self.chosen[self.is_word]
 
-    def word_confidences(self) -> Floats:
-        """The posterior of each label of `words` in its bin."""
-        return self.chosen_posterior[self.is_word]
-
     def utterance_confidences(self) -> Floats:
         """The mean over the words; with no word, the posterior of that; with no path, 0."""
         bins = np.diff(self.first_bin)
