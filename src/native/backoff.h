@@ -27,21 +27,6 @@ struct BackoffGraph {
             "LM state out of range");
   }
 
-  // The state's own arc for a word, or -1.
-  int32_t find(int32_t state, int32_t wanted) const {
-    int64_t first = first_arc[state], last = first_arc[state + 1] - 1;
-    if (first > last) return -1;
-    // Words rise by at least 1 per arc, so in a full state such as the root few places remain.
-    int64_t low = std::max(first, last - (int64_t{word[last]} - wanted));
-    int64_t high = std::min(last, first + (int64_t{wanted} - word[first]));
-    if (low > high) return -1;
-    const int32_t* at = word + low;
-    for (int64_t size = high - low + 1; size > 1; size -= size / 2) {
-      at += at[size / 2] <= wanted ? size / 2 : 0;
-    }
-    return *at == wanted ? int32_t(at - word) : -1;
-  }
-
   int32_t next(int32_t arc) const {
     require(size_t(target[arc]) < states, "LM state out of range");
     return target[arc];
@@ -56,6 +41,63 @@ struct BackoffGraph {
     }
     require(false, "back-off arcs form a cycle");
   }
+};
+
+// Many look-ups of a word among a state's own arcs. The binary searches run in lockstep and without
+// branches, so that their cache misses overlap.
+class ArcSearches {
+ public:
+  // The arcs of a state that has been checked.
+  struct Range {
+    int64_t first, last, first_word, last_word;
+    Range(const BackoffGraph& lm, int32_t state)
+        : first(lm.first_arc[state]), last(lm.first_arc[state + 1] - 1),
+          first_word(lm.word[first > last ? 0 : first]), last_word(lm.word[first > last ? 0 : last]) {}
+  };
+
+  explicit ArcSearches(const BackoffGraph& lm) : word_(lm.word) {
+    require(lm.arcs > 0, "the LM has no arcs");
+  }
+
+  void add(const Range& arcs, int32_t wanted) {
+    // Words rise by at least 1 per arc, so in a full state such as the root few places remain.
+    int64_t low = std::max(arcs.first, arcs.last - (arcs.last_word - wanted));
+    int64_t high = std::min(arcs.last, arcs.first + (wanted - arcs.first_word));
+    int32_t possible = -int32_t(low <= high);
+    searches_.push_back(
+        {int32_t(low) & possible, int32_t(high - low + 1) & possible, wanted});
+  }
+
+  void run() {
+    for (size_t begin = 0; begin < searches_.size(); begin += kLanes) {
+      Search *first = &searches_[begin], *end = first + std::min(kLanes, searches_.size() - begin);
+      Search* open[kLanes];
+      size_t count = 0;
+      for (Search* s = first; s < end; ++s) open[count] = s, count += s->size > 1;
+      while (count) {
+        size_t left = 0;
+        for (size_t i = 0; i < count; ++i) {
+          Search* s = open[left] = open[i];
+          int32_t half = s->size / 2;
+          s->at += half & -int32_t(word_[s->at + half] <= s->wanted);
+          left += (s->size -= half) > 1;
+        }
+        count = left;
+      }
+      for (Search* s = first; s < end; ++s) s->at |= -int32_t(!s->size | (word_[s->at] != s->wanted));
+    }
+  }
+
+  int32_t arc(size_t search) const { return searches_[search].at; }  // after `run`; -1 for none
+  void clear() { searches_.clear(); }
+
+ private:
+  static constexpr size_t kLanes = 128;
+  struct Search {
+    int32_t at, size, wanted;
+  };
+  const int32_t* word_;
+  std::vector<Search> searches_;
 };
 
 }  // namespace lattune

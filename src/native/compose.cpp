@@ -50,17 +50,74 @@ class PairNumbers {
   int32_t size_ = 0;
 };
 
+// The look-ups of a machine, which are answered many at a time: a word is sought in every LM state
+// that the machine's state can back off to.
+class Questions {
+ public:
+  struct Level {
+    int32_t state;
+    double paid;  // to get there
+    ArcSearches::Range arcs;
+  };
+  struct Question {
+    const Level* levels;
+    size_t depth, first_search;
+  };
+
+  explicit Questions(const BackoffGraph& lm) : lm_(lm), searches_(lm) {}
+
+  // The questions from now on start at the levels that are added next.
+  void restart() { first_level_ = levels_.size(); }
+  void add_levels(int32_t top, double paid, const float* backoff_cost) {
+    lm_.descend(top, [&](int32_t state) {
+      levels_.push_back({state, paid, {lm_, state}});
+      if (backoff_cost) paid += backoff_cost[state];
+      return false;
+    });
+  }
+  void ask(int32_t word) {
+    asked_.emplace_back(first_level_, levels_.size() - first_level_);
+    for (size_t i = first_level_; i < levels_.size(); ++i) searches_.add(levels_[i].arcs, word);
+  }
+  int32_t arc(const Question& question, size_t level) const {
+    return searches_.arc(question.first_search + level);
+  }
+
+  // Gives `reply` each question, in the order asked, and forgets them.
+  template <class Reply>
+  void answer(Reply reply) {
+    searches_.run();
+    size_t search = 0;
+    for (auto [first, depth] : asked_) reply(Question{&levels_[first], depth, search}), search += depth;
+    searches_.clear(), levels_.clear(), asked_.clear();
+  }
+
+ private:
+  const BackoffGraph& lm_;
+  ArcSearches searches_;
+  std::vector<Level> levels_;
+  std::vector<std::pair<size_t, size_t>> asked_;
+  size_t first_level_ = 0;
+};
+
 // Back-off arcs as failure arcs. `step` records an event and returns the state after it.
 struct Exact {
   const BackoffGraph& lm;
-  Buffer<int32_t> event_state, event_arc;
+  Questions questions{lm};
+  Buffer<int32_t> event_state{}, event_arc{};
 
-  int32_t step(int32_t from, int32_t word) {
-    int32_t arc = -1, last = from;
-    lm.descend(from, [&](int32_t state) { return (arc = lm.find(last = state, word)) >= 0; });
-    event_state.push_back(from);
+  void reserve(size_t events) { event_state.reserve(events), event_arc.reserve(events); }
+  void enter(int32_t state) { questions.add_levels(state, 0, nullptr); }
+
+  int32_t step(const Questions::Question& question) {
+    int32_t arc = -1;
+    for (size_t level = question.depth; level--;) {
+      int32_t own = questions.arc(question, level);
+      arc ^= (arc ^ own) & ~(own >> 31);  // own, unless it is -1
+    }
+    event_state.push_back(question.levels[0].state);
     event_arc.push_back(arc);
-    return arc < 0 ? last : lm.next(arc);
+    return arc < 0 ? question.levels[question.depth - 1].state : lm.next(arc);
   }
 };
 
@@ -71,26 +128,30 @@ struct Cheapest {
   const BackoffGraph& lm;
   const float *cost, *backoff_cost;
   double quantum;
-  Buffer<double> event_cost;
-  std::map<Subset, int32_t> numbers;
-  std::vector<const Subset*> subsets;
-  Subset reached, kept;
+  Questions questions{lm};
+  Buffer<double> event_cost{};
+  std::map<Subset, int32_t> numbers{};
+  std::vector<const Subset*> subsets{};
+  Subset reached{}, kept{};
 
-  int32_t step(int32_t from, int32_t word) {
+  void reserve(size_t events) { event_cost.reserve(events); }
+  void enter(int32_t from) {
+    if (size_t(from) < lm.states) return questions.add_levels(from, 0, backoff_cost);
+    for (auto [state, paid] : *subsets[from - lm.states]) {
+      questions.add_levels(state, paid, backoff_cost);
+    }
+  }
+
+  int32_t step(const Questions::Question& question) {
     reached.clear();
-    auto follow = [&](int32_t top, double paid) {
-      lm.descend(top, [&](int32_t state) {
-        int32_t arc = lm.find(state, word);
-        if (arc >= 0 && std::isfinite(paid + cost[arc])) {
-          reached.emplace_back(lm.next(arc), paid + cost[arc]);
-        }
-        paid += backoff_cost[state];
-        return false;
-      });
-    };
-    if (size_t(from) < lm.states) follow(from, 0);
-    else for (auto [state, paid] : *subsets[from - lm.states]) follow(state, paid);
+    for (size_t level = 0; level < question.depth; ++level) {
+      int32_t arc = questions.arc(question, level);
+      if (arc < 0) continue;
+      double paid = question.levels[level].paid + cost[arc];
+      if (std::isfinite(paid)) reached.emplace_back(lm.next(arc), paid);
+    }
     require(!reached.empty(), "the LM has no arc for a word");
+    if (first_serves_all()) return event_cost.push_back(reached[0].second), reached[0].first;
 
     std::sort(reached.begin(), reached.end());
     auto same_state = [](auto a, auto b) { return a.first == b.first; };
@@ -108,6 +169,20 @@ struct Cheapest {
     auto [at, added] = numbers.try_emplace(kept, int32_t(lm.states + subsets.size()));
     if (added) subsets.push_back(&at->first);
     return at->second;
+  }
+
+  // The usual case: the longest match backs off to each of the others at no more than their cost.
+  bool first_serves_all() const {
+    size_t served = 1;
+    if (reached.size() == 1) return true;
+    double paid = reached[0].second;
+    lm.descend(reached[0].first, [&](int32_t state) {
+      while (served < reached.size() && reached[served].first == state &&
+             paid <= reached[served].second) ++served;
+      paid += backoff_cost[state];
+      return served == reached.size();
+    });
+    return served == reached.size();
   }
 
   // Whether another state that was reached backs off to this one at no more cost.
@@ -141,7 +216,7 @@ class Composer {
     {
       nb::gil_scoped_release unlocked;
       machine_.lm.check(machine_.lm.start);
-      event_numbers_.reset(2 * in_.arcs);
+      machine_.reserve(2 * in_.arcs);
       for (auto* column : {&target_, &source_, &event_}) column->reserve(3 * in_.arcs);
       for (size_t u = 0; u < in_.utterances; ++u) {
         size_t states = first_arc_.size(), arcs = target_.size();
@@ -154,7 +229,7 @@ class Composer {
           for (auto* column : {&target_, &source_, &event_}) column->resize(arcs);
           copy(begin, end);
         }
-        if (target_.size() > INT32_MAX / 2) throw std::bad_alloc();
+        if (target_.size() > INT32_MAX / 2 || events_ > INT32_MAX / 2) throw std::bad_alloc();
       }
       first_state.push_back(int32_t(first_arc_.size()));
       first_arc_.push_back(int32_t(target_.size()));
@@ -184,22 +259,38 @@ class Composer {
       return pair;
     };
     pair_of(begin, machine_.lm.start);
+    // States wait to be answered together, until one comes that a waiting arc leads to.
+    size_t waiting = first;
+    int32_t blocked = end;
+    auto answer = [&] {
+      size_t a = waiting;
+      machine_.questions.answer([&](const Questions::Question& question) {
+        while (event_[a] < 0) ++a;
+        target_[a++] = machine_.step(question);
+      });
+      for (; waiting < target_.size(); ++waiting) {
+        int32_t next = in_.target[source_[waiting]];
+        target_[waiting] = next == FINAL ? FINAL : pair_of(next, target_[waiting]);
+      }
+      blocked = end;
+    };
     for (int32_t s = begin; s < end; ++s) {
+      if (s >= blocked) answer();
       for (int32_t p = newest_[s - begin]; p >= 0; p = pairs_[p].sibling) {
         pairs_[p].number = int32_t(first_arc_.size());
         first_arc_.push_back(int32_t(target_.size()));
+        machine_.questions.restart();
+        machine_.enter(pairs_[p].machine_state);
         for (int32_t a = in_.first_arc[s]; a < in_.first_arc[s + 1]; ++a) {
-          int32_t state = pairs_[p].machine_state, event = -1;
-          if (query_[a] >= 0) {
-            event = event_numbers_.number(state, query_[a]);
-            if (size_t(event) == after_.size()) after_.push_back(machine_.step(state, query_[a]));
-            state = after_[event];
-          }
-          add_arc(in_.target[a] == FINAL ? FINAL : pair_of(in_.target[a], state), a, event);
+          if (query_[a] >= 0) machine_.questions.ask(query_[a]);
+          add_arc(pairs_[p].machine_state, a, query_[a] >= 0 ? events_++ : -1);
+          blocked = int32_t(std::min<uint32_t>(blocked, in_.target[a]));  // FINAL blocks nothing
         }
-        if (target_.size() > arc_limit) return false;
+        if (target_.size() > arc_limit) return answer(), false;
+        if (target_.size() > waiting + 1024) answer();
       }
     }
+    answer();
     for (size_t a = first; a < target_.size(); ++a) {
       if (target_[a] != FINAL) target_[a] = pairs_[target_[a]].number;
     }
@@ -225,10 +316,10 @@ class Composer {
   const Topology& in_;
   const int32_t* query_;
   Machine& machine_;
-  PairNumbers event_numbers_, pair_numbers_;
+  PairNumbers pair_numbers_;
   std::vector<Pair> pairs_;
   std::vector<int32_t> newest_;  // per lattice state, the head of the list of its pairs
-  std::vector<int32_t> after_;   // per event, the machine's next state
+  int32_t events_ = 0;
   Buffer<int32_t> first_arc_, target_, source_, event_;
 };
 
@@ -240,7 +331,7 @@ std::tuple<Composed, Ints, Ints> compose_exact(
     Column lm_target, Column backoff) {
   Topology lattices(first_state, first_arc, target, word);
   BackoffGraph lm(start, lm_first_arc, lm_word, lm_target, backoff);
-  Exact machine{lm, {}, {}};
+  Exact machine{lm};
   Composed composed = Composer(lattices, query, machine).run(skipped, max_arcs);
   return {composed, to_numpy(std::move(machine.event_state)),
           to_numpy(std::move(machine.event_arc))};
@@ -254,7 +345,7 @@ std::tuple<Composed, Out<double>> compose_cheapest(
   BackoffGraph lm(start, lm_first_arc, lm_word, lm_target, backoff);
   require(cost.size() == lm.arcs && backoff_cost.size() == lm.states, "costs differ in size");
   require(quantum > 0, "the quantum must be positive");
-  Cheapest machine{lm, cost.data(), backoff_cost.data(), quantum, {}, {}, {}, {}, {}};
+  Cheapest machine{lm, cost.data(), backoff_cost.data(), quantum};
   Composed composed = Composer(lattices, query, machine).run(skipped, max_arcs);
   return {composed, to_numpy(std::move(machine.event_cost))};
 }

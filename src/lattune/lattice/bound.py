@@ -171,7 +171,7 @@ class BoundLattices:
     coverage: Coverage
 
     def graph_cost(self, event_cost: Floats) -> Singles:
-        return self.fixed_cost + np.append(event_cost, 0).astype(np.float32)[self.event]
+        return self.fixed_cost + np.append(event_cost, 0).astype(np.float32).take(self.event)
 
     def event_cost(self, model: BackoffModel, graph: BackoffGraph) -> Floats:
         """Each event's cost in a static model; `graph` is that of the `NewLm` made from it."""
@@ -204,30 +204,32 @@ def bind_lattices(
     topology = lattices.topology
     coverage, skipped = _survey(lattices, old_lm, new_lm)
     is_final = topology.target == FINAL
-    new_word = new_lm.word[topology.word]
+    new_word = new_lm.word.take(topology.word)
     old_word = np.where(new_word == NO_QUERY, NO_QUERY, topology.word)
     old_word[is_final], new_word[is_final] = END, EOS_ID
     while True:
         queries = Queries(topology, old_word, skipped, max_arcs)
         old, old_cost = _compose_old(engine, queries, old_lm, exact_removal)
-        queries = Queries(old.topology, new_word[old.source_arc], skipped | old.too_large, max_arcs)
+        asked = new_word.take(old.source_arc)
+        queries = Queries(old.topology, asked, skipped | old.too_large, max_arcs)
         new, context, arc = engine.exact(queries, new_lm.graph)
         too_large = old.too_large | new.too_large
         coverage.too_large += [lattices.keys[u] for u in np.flatnonzero(too_large)]
         if not new.too_large.any():
             break
         skipped = skipped | too_large  # again, to leave the old LM on those
-    bare_cost = lattices.graph_cost[old.source_arc] - np.append(old_cost, 0)[old.event]
-    fixed_cost = bare_cost.astype(np.float32)[new.source_arc]
+    bare_cost = lattices.graph_cost.take(old.source_arc) - np.append(old_cost, 0).take(old.event)
+    fixed_cost = bare_cost.astype(np.float32).take(new.source_arc)
     if coverage.missing_from_new:
-        fixed_cost[new_lm.is_missing[new.topology.word] & (new.event >= 0)] += new_lm.missing_cost
-    source_arc = old.source_arc[new.source_arc]
+        is_missing = new_lm.is_missing.take(new.topology.word) & (new.event >= 0)
+        fixed_cost[is_missing] += new_lm.missing_cost
+    source_arc = old.source_arc.take(new.source_arc)
     return BoundLattices(
         lattices.keys,
         new.topology,
         source_arc,
         fixed_cost,
-        lattices.acoustic_cost[source_arc],
+        lattices.acoustic_cost.take(source_arc),
         new.event,
         context,
         np.maximum(arc, ROOT),
@@ -258,8 +260,9 @@ def _survey(lattices: Lattices, old_lm: BackoffWfst, new_lm: NewLm) -> tuple[Cov
 
     not_in_old = ~np.isin(labels, old_lm.graph.words)
     skipped = np.zeros(len(lattices), np.bool_)
-    arcs = np.flatnonzero(np.isin(topology.word, labels[not_in_old]))
-    skipped[np.searchsorted(topology.first_arc[topology.first_state], arcs, "right") - 1] = True
+    if not_in_old.any():
+        arcs = np.flatnonzero(np.isin(topology.word, labels[not_in_old]))
+        skipped[np.searchsorted(topology.first_arc[topology.first_state], arcs, "right") - 1] = True
     unmatched = [lattices.keys[u] for u in np.flatnonzero(skipped)]
     missing = tally(new_lm.is_missing[labels]), tally(not_in_old)
     return Coverage(len(lattices), int(counts.sum()), *missing, unmatched), skipped

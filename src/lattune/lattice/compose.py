@@ -27,7 +27,7 @@ class Queries:
 class Composition:
     """Lattices with a state per pair of lattice state and LM state.
 
-    An *event* is a word looked up from an LM state. Many arcs share one.
+    An *event* is a word looked up from an LM state.
     """
 
     topology: Topology
@@ -75,5 +75,5 @@ def _arguments(queries: Queries, lm: BackoffGraph) -> tuple[Any, ...]:
 
 def _composition(queries: Queries, *arrays: Ints) -> Composition:
     first_state, first_arc, target, source_arc, event, too_large = arrays
-    topology = Topology(first_state, first_arc, target, queries.topology.word[source_arc])
+    topology = Topology(first_state, first_arc, target, queries.topology.word.take(source_arc))
     return Composition(topology, source_arc, event, too_large != 0)

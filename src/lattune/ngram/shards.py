@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Ints, Keys, bin_sums, offsets_of, scrambled
+from lattune.arrays import Indices, Ints, Keys, bin_sums, offsets_of, scrambled
 from lattune.errors import InputError
 from lattune.ngram.corpus import NgramCounts, linked_counts
 from lattune.ngram.vocabulary import Vocabulary
@@ -78,7 +78,7 @@ def merged(shards: Sequence[Shard], entries_at_once: int) -> NgramCounts:
                 parts.append((ids[i][word], places[i][history], count))
             word, history, count = map(np.concatenate, zip(*parts, strict=True))
             kept, rank = _native.sort_pairs(history, word, 0, 1)
-            summed = bin_sums(rank, count).astype(count_type)
+            summed: Indices = bin_sums(rank, count).astype(count_type)
             pieces[n].append((word[:kept].copy(), history[:kept].copy(), summed))
             ends = np.cumsum([len(part[0]) for part in parts])
             for i, place in zip(having, np.split(rank + done[n], ends), strict=False):

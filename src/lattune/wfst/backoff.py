@@ -62,12 +62,14 @@ class BackoffWfst:
         `NO_ARC` pays the back-off arcs down to the root and nothing else.
         """
         first_arc, backoff = self.graph.first_arc, self.graph.backoff
-        total = np.where(arc == NO_ARC, 0, self.cost[arc]).astype(np.float64)
+        total = np.where(arc == NO_ARC, 0, self.cost.take(arc)).astype(np.float64, copy=False)
         rows = np.arange(len(state))
         while len(rows):
-            elsewhere = (arc < first_arc[state]) | (arc >= first_arc[state + 1])
-            on = np.flatnonzero(elsewhere & (backoff[state] != NO_STATE))
-            rows, arc, state = rows[on], arc[on], state[on]
-            total[rows] += self.backoff_cost[state]
-            state = backoff[state]
+            state = state.astype(np.intp)
+            lower = backoff.take(state)
+            elsewhere = (arc < first_arc.take(state)) | (arc >= first_arc[1:].take(state))
+            on = np.flatnonzero(elsewhere & (lower != NO_STATE))
+            rows, arc = rows.take(on), arc.take(on)
+            total[rows] += self.backoff_cost.take(state.take(on))
+            state = lower.take(on)
         return total
