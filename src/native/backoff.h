@@ -29,6 +29,7 @@ struct BackoffGraph {
 
   int32_t next(int32_t arc) const {
     require(size_t(target[arc]) < states, "LM state out of range");
+    prefetch(first_arc + target[arc]), prefetch(backoff + target[arc]);
     return target[arc];
   }
 
@@ -47,28 +48,28 @@ struct BackoffGraph {
 // branches, so that their cache misses overlap.
 class ArcSearches {
  public:
-  // The arcs of a state that has been checked.
-  struct Range {
-    int64_t first, last, first_word, last_word;
-    Range(const BackoffGraph& lm, int32_t state)
-        : first(lm.first_arc[state]), last(lm.first_arc[state + 1] - 1),
-          first_word(lm.word[first > last ? 0 : first]), last_word(lm.word[first > last ? 0 : last]) {}
-  };
-
-  explicit ArcSearches(const BackoffGraph& lm) : word_(lm.word) {
+  explicit ArcSearches(const BackoffGraph& lm) : lm_(lm) {
     require(lm.arcs > 0, "the LM has no arcs");
   }
 
-  void add(const Range& arcs, int32_t wanted) {
-    // Words rise by at least 1 per arc, so in a full state such as the root few places remain.
-    int64_t low = std::max(arcs.first, arcs.last - (arcs.last_word - wanted));
-    int64_t high = std::min(arcs.last, arcs.first + (wanted - arcs.first_word));
+  // `state` has been checked.
+  void add(int32_t state, int32_t wanted) {
+    int64_t low = lm_.first_arc[state], high = lm_.first_arc[state + 1] - 1;
+    if (lm_.backoff[state] < 0 && low <= high) {
+      // Words rise by at least 1 per arc, so in the root, which has them all, few places remain.
+      int64_t first = low;
+      low = std::max(low, high - (int64_t{lm_.word[high]} - wanted));
+      high = std::min(high, first + (int64_t{wanted} - lm_.word[first]));
+    }
     int32_t possible = -int32_t(low <= high);
-    searches_.push_back(
-        {int32_t(low) & possible, int32_t(high - low + 1) & possible, wanted});
+    Search& search = searches_.emplace_back();
+    search.at = int32_t(low) & possible, search.size = int32_t(high - low + 1) & possible;
+    search.wanted = wanted;
+    prefetch(lm_.word + search.at + search.size / 2);
   }
 
   void run() {
+    const int32_t* word = lm_.word;
     for (size_t begin = 0; begin < searches_.size(); begin += kLanes) {
       Search *first = &searches_[begin], *end = first + std::min(kLanes, searches_.size() - begin);
       Search* open[kLanes];
@@ -79,12 +80,16 @@ class ArcSearches {
         for (size_t i = 0; i < count; ++i) {
           Search* s = open[left] = open[i];
           int32_t half = s->size / 2;
-          s->at += half & -int32_t(word_[s->at + half] <= s->wanted);
+          s->at += half & -int32_t(word[s->at + half] <= s->wanted);
           left += (s->size -= half) > 1;
         }
         count = left;
       }
-      for (Search* s = first; s < end; ++s) s->at |= -int32_t(!s->size | (word_[s->at] != s->wanted));
+      for (Search* s = first; s < end; ++s) {
+        int32_t absent = -int32_t(!s->size | (word[s->at] != s->wanted));
+        prefetch(lm_.target + (s->at & ~absent));
+        s->at |= absent;
+      }
     }
   }
 
@@ -96,8 +101,8 @@ class ArcSearches {
   struct Search {
     int32_t at, size, wanted;
   };
-  const int32_t* word_;
-  std::vector<Search> searches_;
+  const BackoffGraph& lm_;
+  Buffer<Search> searches_;
 };
 
 }  // namespace lattune

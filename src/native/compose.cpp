@@ -57,7 +57,6 @@ class Questions {
   struct Level {
     int32_t state;
     double paid;  // to get there
-    ArcSearches::Range arcs;
   };
   struct Question {
     const Level* levels;
@@ -70,14 +69,15 @@ class Questions {
   void restart() { first_level_ = levels_.size(); }
   void add_levels(int32_t top, double paid, const float* backoff_cost) {
     lm_.descend(top, [&](int32_t state) {
-      levels_.push_back({state, paid, {lm_, state}});
+      Level& level = levels_.emplace_back();
+      level.state = state, level.paid = paid;
       if (backoff_cost) paid += backoff_cost[state];
       return false;
     });
   }
   void ask(int32_t word) {
     asked_.emplace_back(first_level_, levels_.size() - first_level_);
-    for (size_t i = first_level_; i < levels_.size(); ++i) searches_.add(levels_[i].arcs, word);
+    for (size_t i = first_level_; i < levels_.size(); ++i) searches_.add(levels_[i].state, word);
   }
   int32_t arc(const Question& question, size_t level) const {
     return searches_.arc(question.first_search + level);
@@ -95,7 +95,7 @@ class Questions {
  private:
   const BackoffGraph& lm_;
   ArcSearches searches_;
-  std::vector<Level> levels_;
+  Buffer<Level> levels_;
   std::vector<std::pair<size_t, size_t>> asked_;
   size_t first_level_ = 0;
 };

@@ -12,14 +12,14 @@ from markdown_it import MarkdownIt
 from typer.main import get_command
 
 import lattune
-from lattune.cli.app import app
+from lattune.cli.app import program
 from lattune.demo import demo_folder
 
 ROOT = Path(__file__).parents[2]
 DOCS = sorted(ROOT.glob("docs/*.md"))
 PAGES = [ROOT / "README.md", *DOCS, *sorted(ROOT.glob("recipes/**/*.md"))]
 PYTHON = (ROOT / "docs/python.md").read_text("utf-8")
-PROGRAM = get_command(app)
+PROGRAM = get_command(program())
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 

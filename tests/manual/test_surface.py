@@ -16,7 +16,7 @@ import pytest
 from typer.main import get_command
 
 import lattune
-from lattune.cli.app import app, run
+from lattune.cli.app import program, run
 from lattune.demo import demo_folder
 from lattune.transcribe.server import api_routes
 from lattune.transcribe.workbench import Workbench
@@ -187,7 +187,7 @@ def results_surface():
 
 
 def surface():
-    found = dict(commands(get_command(app), "lattune"))
+    found = dict(commands(get_command(program()), "lattune"))
     for name in lattune.__all__:
         value = getattr(lattune, name)
         found[name] = [] if inspect.isclass(value) else arguments(value)
@@ -252,7 +252,7 @@ def test_no_submodule_shadows_a_public_name():
 
 
 def test_every_out_flag_has_its_short_form():
-    for name, flags in commands(get_command(app), "lattune"):
+    for name, flags in commands(get_command(program()), "lattune"):
         plain = {flag.rstrip("!") for flag in flags}
         assert "--out" not in plain or "-o" in plain, name
 

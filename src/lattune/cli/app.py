@@ -16,19 +16,13 @@ import lattune
 from lattune.cli import commands
 from lattune.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"lattune {lattune.__version__}")
         raise typer.Exit
 
 
-@app.callback()
-def _program(
+def _options(
     version: Annotated[
         bool,
         typer.Option(
@@ -37,6 +31,22 @@ def _program(
     ] = False,
 ) -> None:
     """Rescore ASR lattices, adapt language models to each lecture, and test the gain."""
+
+
+def program(command: str = "") -> typer.Typer:
+    """All commands, or only `command` if its module is named for it, which starts sooner."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+    def part(name: str) -> typer.Typer:
+        return importlib.import_module(f"{commands.__name__}.{name}").app
+
+    own = part(command).registered_commands if command in names else []
+    alone = any((c.name or getattr(c.callback, "__name__", "")) == command for c in own)
+    for name in [command] if alone else names:
+        app.add_typer(part(name))
+    return app
 
 
 class _StderrHandler(logging.Handler):
@@ -52,7 +62,7 @@ def run(arguments: list[str]) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        app(arguments, prog_name="lattune")
+        program(*arguments[:1])(arguments, prog_name="lattune")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, OSError) as error:
@@ -75,4 +85,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):  # words are UTF-8 whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares the collections at exit
+    sys.exit(status)

@@ -58,10 +58,11 @@ def merged(shards: Sequence[Shard], entries_at_once: int) -> NgramCounts:
     for shard, own in zip(shards, ids, strict=True):
         load[own] += np.diff(shard.bounds).sum(0)
         unigrams[own + 1] += shard.read(_COUNT, 1, len(own) + 1)
-    count_type = np.uint32 if unigrams.max() < 2**32 else np.int64
+    count_type: type[np.integer] = np.uint32 if unigrams.max() < 2**32 else np.int64
     cuts = np.flatnonzero(np.diff(offsets_of(load)[:-1] // entries_at_once, prepend=-1))
 
     # Per order, pieces of (word, history, count); a history is numbered within its own order.
+    pieces: list[list[tuple[Ints, Ints, Indices]]]
     pieces = [[(np.arange(size, dtype=np.int32), np.zeros(size, np.int32), unigrams[1:])]]
     pieces += [[] for _ in range(1, order)]
     done = [size] + [0] * (order - 1)
@@ -78,7 +79,7 @@ def merged(shards: Sequence[Shard], entries_at_once: int) -> NgramCounts:
                 parts.append((ids[i][word], places[i][history], count))
             word, history, count = map(np.concatenate, zip(*parts, strict=True))
             kept, rank = _native.sort_pairs(history, word, 0, 1)
-            summed: Indices = bin_sums(rank, count).astype(count_type)
+            summed = bin_sums(rank, count).astype(count_type)
             pieces[n].append((word[:kept].copy(), history[:kept].copy(), summed))
             ends = np.cumsum([len(part[0]) for part in parts])
             for i, place in zip(having, np.split(rank + done[n], ends), strict=False):

@@ -124,7 +124,7 @@ def _check_labels(fst: _Fst, symbols: SymbolTable, name: str) -> None:
     if ((fst.ilabel != fst.olabel) & (fst.olabel != EPSILON)).any():
         raise _not_backoff(name, "its input and output labels differ")
     remedy = "give the words.txt that it was made with"
-    silent = np.unique(fst.ilabel[fst.olabel == EPSILON]).tolist()
+    silent = sorted(set(fst.ilabel[fst.olabel == EPSILON].tolist()))
     if len(silent) > 2:
         raise _not_backoff(name, "it has several kinds of arc with no output")
     for label in silent:
@@ -157,8 +157,9 @@ def _as_backoff(fst: _Fst, symbols: SymbolTable, name: str) -> BackoffWfst:
 
     backoff = np.full(state_count, NO_STATE, np.int32)
     backoff_cost = np.zeros(state_count, np.float32)
-    backoff[fst.source[backs]], backoff_cost[fst.source[backs]] = fst.target[backs], fst.cost[backs]
-    if np.count_nonzero(backoff != NO_STATE) < np.count_nonzero(backs):
+    back = np.flatnonzero(backs)
+    backoff[fst.source[back]], backoff_cost[fst.source[back]] = fst.target[back], fst.cost[back]
+    if np.count_nonzero(backoff != NO_STATE) < len(back):
         raise _not_backoff(name, "a state has several back-off or epsilon arcs")
     is_sink[fst.target[words]] = False
     roots = np.flatnonzero((backoff == NO_STATE) & ~is_sink)
