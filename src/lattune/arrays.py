@@ -14,7 +14,7 @@ Keys = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
 
 
-def offsets_of(lengths: Indices) -> Longs:
+def offsets_of(lengths: Indices | Mask) -> Longs:
     """Where each row starts, followed by the total length."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])

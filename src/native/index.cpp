@@ -86,7 +86,8 @@ Out<int32_t> find_children(In<int32_t> first_child, In<int32_t> entry_word, In<i
 }
 
 // Numbers equal keys alike, in order of first appearance: (group of each, first of each group).
-nb::tuple group_keys(In<uint64_t> keys) {
+template <class Key>
+nb::tuple group_keys(In<Key> keys) {
   require(keys.size() < INT32_MAX, "too many keys");
   Buffer<int32_t> group(keys.size());
   std::vector<int64_t> first;
@@ -123,5 +124,6 @@ nb::tuple group_keys(In<uint64_t> keys) {
 LATTUNE_KERNELS(m) {
   m.def("first_children", first_children);
   m.def("find_children", find_children);
-  m.def("group_keys", group_keys);
+  m.def("group_keys", group_keys<uint64_t>);
+  m.def("group_keys", group_keys<uint32_t>);
 }

@@ -207,18 +207,24 @@ Out<uint8_t> print_arpa_lines(const WordTable& table, In<int32_t> word_in, In<in
     const double *backoff = log10_backoff.size() ? log10_backoff.data() : nullptr;
     const auto known = static_cast<uint32_t>(table.size());
     size_t used = 0;
-    for (size_t i = 0; i < size; ++i) {
-      int32_t words[kMaxOrder];
-      for (size_t n = order, entry = first + i; n--; entry = history[entry]) {
-        require(entry < entries && static_cast<uint32_t>(word[entry]) < known,
-                "the index is damaged");
-        words[n] = word[entry];
+    constexpr size_t kBatch = 16;  // lines whose words are fetched together
+    std::string_view words[kBatch * kMaxOrder];
+    auto fetch = [&](size_t begin) {
+      for (size_t i = 0; i < kBatch && begin + i < size; ++i) {
+        for (size_t n = order, entry = first + begin + i; n--; entry = history[entry]) {
+          require(entry < entries && static_cast<uint32_t>(word[entry]) < known,
+                  "the index is damaged");
+          prefetch((words[i * order + n] = table.word(word[entry])).data());
+        }
       }
+    };
+    for (size_t i = 0; i < size; ++i) {
+      if (i % kBatch == 0) fetch(i);
       if (used + longest_line > out.size()) out.resize(2 * out.size());
       char *begin = reinterpret_cast<char*>(out.data()), *at = print_number(begin + used, prob[i]);
       for (size_t n = 0; n < order; ++n) {
         *at++ = n ? ' ' : '\t';
-        at = table.spell(words[n], at);
+        at = table.spell(words[i % kBatch * order + n], at);
       }
       if (backoff && !std::isnan(backoff[i])) {
         *at++ = '\t';

@@ -44,10 +44,10 @@ class WordTable {
   std::string_view word(int32_t id) const {
     return {pool_.data() + starts_[id], starts_[id + 1] - starts_[id] - 1};
   }
-  // Writes a word and returns its end. It may overwrite 16 bytes, even for a shorter word.
-  char* spell(int32_t id, char* out) const {
-    std::string_view text = word(id);
-    if (text.size() <= 16 && starts_[id] + 16 <= pool_.size()) std::memcpy(out, text.data(), 16);
+  // Writes a `word` and returns its end. It may overwrite 16 bytes, even for a shorter word.
+  char* spell(std::string_view text, char* out) const {
+    bool padded = pool_.data() + pool_.size() - text.data() >= 16;
+    if (text.size() <= 16 && padded) std::memcpy(out, text.data(), 16);
     else std::memcpy(out, text.data(), text.size());
     return out + text.size();
   }

@@ -16,6 +16,7 @@ import lattune
 from lattune.cli import commands
 from lattune.errors import InputError
 
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"lattune {lattune.__version__}")

@@ -25,6 +25,7 @@ from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.index import NgramIndex
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.vocabulary import BOS_ID
+from lattune.parallel import job_count
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ def assemble(
     places: Sequence[Indices | None] = [None]
     index = materials[0].index
     if len(materials) > 1:
-        index, places = unite([material.index for material in materials])
+        index, places = unite([material.index for material in materials], job_count(jobs))
     parameters, availability = Parameters(), _Availability()
     made: dict[int, tuple[Component, Mask | None]] = {}
     parts: list[_Part] = []
@@ -68,7 +69,7 @@ def assemble(
             for name in part.spec.weight_features or ():
                 availability.note(Feature.named(name), part, None)
         else:
-            made[i] = _component(part, parameters, availability)
+            made[i] = _component(part, parameters, availability, jobs)
         if len(materials) > 1:
             bias = math.log(spec.weights[i] / spec.weights[0]) if spec.weights else 0.0
             terms += _terms(i, part, spec.mixing, bias, parameters, availability)
@@ -142,7 +143,7 @@ def _sampled(part: _Part, seed: int, jobs: int | None) -> tuple[Component, Mask 
 
 
 def _component(
-    part: _Part, parameters: Parameters, availability: _Availability
+    part: _Part, parameters: Parameters, availability: _Availability, jobs: int | None
 ) -> tuple[Component, Mask | None]:
     """The component, and the entries that its cutoffs drop."""
     material, spec, index, place = part.material, part.spec, part.index, part.place
@@ -171,6 +172,7 @@ def _component(
         tune_smoothing=bool(spec.tune_smoothing),
         features=features,
         cut=cut,
+        jobs=jobs,
     ), cut
 
 

@@ -6,15 +6,14 @@ powers and exponentials are taken per class, and a sum over a history is a spars
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from lattune import _native
 from lattune.arrays import Floats, Indices, Ints, Keys, Longs, Mask, scrambled
+from lattune.estimate.incidence import Incidence
 from lattune.ngram.corpus import NgramCounts
-
-Sparse = csr_array  # of float64
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +25,9 @@ class Classes:
     cut: Mask  # seen too rarely to keep a probability of its own
     count: Floats  # 1 where not seen, so that smoothers need no special case
     features: Floats  # features × classes
-    by_history: Sparse  # histories × classes: how many seen n-grams
+    by_history: Incidence  # histories × classes: how many seen n-grams
     # Where counts are the tables of the order above: classes × classes above.
-    from_above: Sparse | None
+    from_above: Incidence | None
     count_key: Keys  # equal where counts are equal for any parameter values
 
 
@@ -43,7 +42,8 @@ def classify(
     """Classes of equal `count`, features and `cut`. With `above`, of equal left extensions too."""
     index = counts.index
     span = index.span(order)
-    count_key = count.astype(np.uint64)
+    alone = above is None and cut is None and not features
+    count_key: Any = count if alone and count.dtype == np.uint32 else count.astype(np.uint64)
     if above is not None:
         extensions = np.flatnonzero(above.seen[above.of_entry])
         extension_class = above.of_entry[extensions]
@@ -57,25 +57,21 @@ def classify(
     from_above = None
     if above is not None:
         used = first[of_entry[suffix]] == suffix
-        places = (of_entry[suffix[used]], extension_class[used])
-        from_above = csr_array((np.ones(len(places[0])), places), (len(first), len(above.count)))
+        shape = len(first), len(above.count)
+        from_above = Incidence.of_pairs(of_entry[suffix[used]], extension_class[used], shape)
     seen = count[first] > 0
     offsets = index.first_child[index.starts[order - 1] : span.start + 1] - span.start
-    by_history = csr_array(
-        (np.ones(len(count)) if seen.all() else seen.astype(float)[of_entry], of_entry, offsets),
-        (len(offsets) - 1, len(first)),
-        copy=not seen.all(),
-    )
+    by_history = Incidence(offsets, of_entry, len(first))
     if not seen.all():
-        by_history.eliminate_zeros()
+        by_history = by_history.zeroed(~seen)
     return Classes(
         of_entry,
-        (np.ones(by_history.shape[0]) @ by_history).astype(np.int64),
+        _native.tally(by_history.columns, 0, len(first)).astype(np.int64),
         seen,
         np.zeros(len(first), bool) if cut is None else cut[first],
         np.maximum(count[first], 1).astype(float),
         np.array([feature[first] for feature in features]).reshape(-1, len(first)),
         by_history,
         from_above,
-        count_key[first],
+        count_key[first].astype(np.uint64),
     )

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from lattune import _native
 from lattune.arrays import Floats, Indices, Ints, bin_sums
 from lattune.ngram.corpus import Corpus
-from lattune.ngram.index import ABSENT, NgramIndex
+from lattune.ngram.index import NgramIndex
+from lattune.parallel import map_ordered
 
 
 def _distinct(parts: Indices) -> int:
@@ -18,23 +19,19 @@ def _distinct(parts: Indices) -> int:
 class DocumentCounts:
     """The count of each n-gram in each document that has it."""
 
-    def __init__(self, index: NgramIndex, corpus: Corpus) -> None:
-        lengths = np.diff(corpus.document_starts, append=len(corpus.tokens))
-        parts = len(lengths)
-        # Narrow keys sort twice as fast.
-        key_type: Any = np.uint32 if (len(index) + 1) * parts < 2**32 else np.uint64
-        document = np.repeat(np.arange(parts, dtype=key_type), lengths)
-        entries, documents, counts = [], [], []
-        for found in index.entries_ending_at(corpus.tokens):
-            keys = (found - ABSENT).astype(key_type) * parts + document
-            keys, count = np.unique(keys, return_counts=True)
-            begin = np.searchsorted(keys, key_type(parts))
-            entry = keys[begin:] // parts
-            entries.append(entry.astype(np.int32) + ABSENT)
-            documents.append((keys[begin:] - entry * parts).astype(np.int32))
-            counts.append(count[begin:].astype(np.int32))
+    def __init__(self, index: NgramIndex, corpus: Corpus, jobs: int = 1) -> None:
+        offsets = np.append(corpus.document_starts, len(corpus.tokens))
+        spans = map(index.span, range(1, index.order + 1))
+
+        def tally(of_order: tuple[Ints, slice]) -> tuple[Ints, Ints, Ints]:
+            found, span = of_order
+            return _native.tally_parts(found, offsets, span.start, span.stop - span.start)
+
+        orders = zip(index.entries_ending_at(corpus.tokens, jobs), spans, strict=True)
         self.size = len(index)
-        self.entry, self.document, self.count = map(np.concatenate, (entries, documents, counts))
+        self.entry, self.document, self.count = map(
+            np.concatenate, zip(*map_ordered(tally, orders, jobs), strict=True)
+        )
 
     def _by_part(self, labels: Sequence[str] | None) -> tuple[Ints, Floats, int]:
         """Each (entry, part) pair's entry and count, and the number of parts."""
@@ -44,12 +41,10 @@ class DocumentCounts:
                 self.count.astype(float),
                 _distinct(self.document),
             )
-        part = np.unique(labels, return_inverse=True)[1][self.document]
-        keys = self.entry.astype(np.int64) << 32 | part
-        by_key = np.argsort(keys, kind="stable")  # nearly sorted already
-        firsts = np.flatnonzero(np.diff(keys[by_key], prepend=-1))
-        count = np.add.reduceat(self.count[by_key], firsts, dtype=float)
-        return self.entry[firsts], count, _distinct(part)
+        part = np.unique(labels, return_inverse=True)[1].astype(np.int32).take(self.document)
+        entry, parts = self.entry.copy(), _distinct(part)
+        pairs, rank = _native.sort_pairs(entry, part, 0, 1)
+        return entry[:pairs], bin_sums(rank, self.count), parts
 
     def frequency(self, labels: Sequence[str] | None = None) -> Floats:
         """The share of parts that hold each n-gram. A part is a document, or all with one label."""

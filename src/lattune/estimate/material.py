@@ -30,6 +30,7 @@ class Material:
     content: NgramCounts | BackoffModel
     corpus: Corpus | None = None  # in the ids of `content`
     given: dict[str, Floats] = field(default_factory=dict)  # the user's feature values, by file
+    jobs: int = 1
 
     @property
     def index(self) -> NgramIndex:
@@ -38,7 +39,7 @@ class Material:
     @cached_property
     def document_counts(self) -> DocumentCounts:
         assert self.corpus is not None
-        return DocumentCounts(self.index, self.corpus)
+        return DocumentCounts(self.index, self.corpus, self.jobs)
 
 
 def _vocabulary_of(source: Source) -> Vocabulary:
@@ -112,7 +113,7 @@ def prepare(
         counts = recounted(counts.index, corpus, source.topic, source.view)
         if not counts.count.any():
             raise InputError(f"{source.name}: the labels give it no words")
-    return Material(source, counts, corpus)
+    return Material(source, counts, corpus, jobs=jobs)
 
 
 def _report_outside(name: str, own: Vocabulary, vocabulary: Vocabulary, fate: str) -> None:

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from lattune.arrays import Floats, Indices, Longs, bin_sums, take_rows
+from lattune.estimate.incidence import Incidence
 from lattune.estimate.selection import Component, Selection, local_numbers
 from lattune.ngram.index import NgramIndex
 
@@ -84,14 +84,7 @@ class Mixture:
 
         history = selection.history[wanted]
         shorter = local_numbers(selection.contexts, index.backoff[contexts])
-        listed = csr_array(
-            (
-                np.ones(len(siblings)),
-                local_numbers(selection.entries, siblings).astype(np.int32),
-                offsets.astype(np.int32),
-            ),
-            (len(contexts), size),
-        )
+        listed = Incidence.of_rows(offsets, local_numbers(selection.entries, siblings), size)
         weigh = self._weights_on(selection)
 
         def mixed(values: Floats) -> Values:
@@ -99,9 +92,7 @@ class Mixture:
             weight, weight_backward = weigh(values)
             probs = np.array([e.prob.take(wanted) for e in estimates])
             backoffs = np.array([e.backoff.take(own) for e in estimates])
-            rest = np.array(
-                [np.maximum(1 - np.asarray(listed @ e.prob), _MIN_REST) for e in estimates]
-            )
+            rest = np.array([np.maximum(1 - listed.row_sums(e.prob), _MIN_REST) for e in estimates])
             of_word, of_own, of_shorter = (weight.take(h, 1) for h in (history, own, shorter))
             lower_rest = (of_shorter * rest).sum(0)
             backoff = (of_own * backoffs * rest).sum(0) / lower_rest
@@ -116,7 +107,7 @@ class Mixture:
                     d_weight[i, own] += d_upper * backoffs[i] * rest[i]
                     if estimate.backward:
                         d_rest = d_upper * of_own[i] * backoffs[i] + d_lower * of_shorter[i]
-                        d_probs = listed.T @ np.where(rest[i] > _MIN_REST, -d_rest, 0)
+                        d_probs = listed.column_sums(np.where(rest[i] > _MIN_REST, -d_rest, 0))
                         d_probs[wanted] += d_prob * of_word[i]
                         d_backoffs = scattered(d_upper * of_own[i] * rest[i], own, context_count)
                         estimate.backward(d_probs, d_backoffs, d_values)

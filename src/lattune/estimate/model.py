@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from lattune.arrays import Floats, Indices, Longs, Mask, bin_sums
+from lattune.estimate.incidence import Incidence
 from lattune.estimate.material import Material
 from lattune.estimate.mixture import Mixture
 from lattune.estimate.parameters import Parameters
@@ -14,6 +14,7 @@ from lattune.estimate.selection import Selection
 from lattune.ngram.binding import Events
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import LN_ZERO, BackoffModel, ln_or_floor
+from lattune.parallel import blocks, run_all
 
 # From the gradient with respect to some results, the gradient with respect to the parameters.
 Backward = Callable[[Floats], Floats]
@@ -32,16 +33,18 @@ class TunableModel:
     def index(self) -> NgramIndex:
         return self.mixture.index
 
-    def evaluate(self, values: Floats) -> BackoffModel:
+    def evaluate(self, values: Floats, jobs: int = 1) -> BackoffModel:
         index, components = self.index, self.mixture.components
         if len(components) == 1:
-            prob, backoff, _ = components[0].on(Selection.everything(index))(values)
+            prob, backoff, _ = components[0].on(Selection.everything(index, jobs))(values)
         else:
             everything = self.mixture.on(np.arange(len(index)), np.arange(1, index.context_count))
             prob, backoff, _ = everything(values)
             backoff = np.append(1.0, backoff)
         backoff[ROOT] = 1
-        model = BackoffModel(index, ln_or_floor(prob), ln_or_floor(backoff))
+        parts = [x[block] for x in (prob, backoff) for block in blocks(slice(0, len(x)))]
+        run_all(lambda part: ln_or_floor(part, out=part), parts, jobs)
+        model = BackoffModel(index, prob, backoff)
         return model if self.listed is None else model.keeping(self.listed).normalised()
 
     def bind(self, events: Events) -> BoundModel:
@@ -50,21 +53,20 @@ class TunableModel:
         steps = [(np.empty(0, np.int64), np.empty(0, np.int32)), *events.backoff_steps()]
         backing_off, passed = map(np.concatenate, zip(*steps, strict=True))
         contexts, context = _distinct(passed, self.index.context_count)
-        passes = csr_array(
-            (np.ones(len(context)), (backing_off, context)), (len(events), len(contexts))
-        )
+        passes = Incidence.of_pairs(backing_off, context, (len(events), len(contexts)))
         estimate = self.mixture.on(entries, contexts)
 
         def bound(values: Floats) -> tuple[Floats, Backward]:
             prob, backoff, values_backward = estimate(values)
             ln_prob, ln_backoff = ln_or_floor(prob), ln_or_floor(backoff)
-            ln_event = np.where(entries == ROOT, 0, ln_prob).take(entry) + passes @ ln_backoff
+            ln_event = np.where(entries == ROOT, 0, ln_prob).take(entry)
+            ln_event += passes.row_sums(ln_backoff)
 
             def backward(d_event: Floats) -> Floats:
                 d_ln_prob = bin_sums(entry, d_event, len(entries))
                 return values_backward(
                     _through_ln(d_ln_prob, prob, ln_prob),
-                    _through_ln(np.asarray(passes.T @ d_event), backoff, ln_backoff),
+                    _through_ln(passes.column_sums(d_event), backoff, ln_backoff),
                 )
 
             return ln_event, backward

@@ -23,11 +23,13 @@ class Selection:
     context_starts: tuple[int, ...]
     history: Indices  # the local context of each local entry
     lower: Indices  # the local suffix of each local entry
+    jobs: int = 1  # threads that may work on it
 
     @classmethod
-    def everything(cls, index: NgramIndex) -> "Selection":
+    def everything(cls, index: NgramIndex, jobs: int = 1) -> "Selection":
         whole, contexts = slice(0, len(index)), slice(0, index.context_count)
-        return cls(whole, contexts, index.starts, index.starts[:-1], index.history, index.backoff)
+        starts = index.starts
+        return cls(whole, contexts, starts, starts[:-1], index.history, index.backoff, jobs)
 
     @classmethod
     def covering(cls, index: NgramIndex, entries: Mask, contexts: Mask) -> "Selection":

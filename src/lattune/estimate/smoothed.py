@@ -7,21 +7,24 @@ The equation is in `smoothing.base`. N-gram weighting sets β(hw) = exp(θ · fe
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from lattune.arrays import Floats, Indices, Longs, Mask, bin_sums
-from lattune.estimate.classes import Classes, Sparse, classify
+from lattune.estimate.classes import Classes, classify
+from lattune.estimate.incidence import Incidence
 from lattune.estimate.parameters import Parameter, Parameters
 from lattune.estimate.selection import Estimate, Selection, part_of
 from lattune.estimate.smoothing.base import MAX_DISCOUNTS, Smoother, Split, SplitBackward
 from lattune.ngram.corpus import NgramCounts
+from lattune.parallel import blocks, run_all
 
 log = logging.getLogger(__name__)
 
 _MAX_LN_WEIGHT = 200.0
-_BLOCK = 1 << 17  # entries at a time, so that temporaries stay in the cache
+_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class _Layout(NamedTuple):
     entries: slice
     contexts: slice
     of_entry: Indices
-    by_history: Sparse
+    by_history: Incidence
 
 
 class SmoothedComponent:
@@ -63,6 +66,7 @@ class SmoothedComponent:
         tune_smoothing: bool = False,
         features: Mapping[str, Floats] | None = None,
         cut: Mask | None = None,
+        jobs: int | None = 1,
     ) -> None:
         """`known` marks the words that unigrams are mixed uniformly over. `smoothers` has one per
         order of the source, which may be lower than that of the index.
@@ -70,8 +74,9 @@ class SmoothedComponent:
         index, features = counts.index, features or {}
         self.index, self.uniform = index, known / np.count_nonzero(known)
         classes: dict[int, Classes] = {}
-        for n, smoother in reversed(list(enumerate(smoothers, 1))):
-            span = index.span(n)
+
+        def add_classes(n: int) -> None:
+            smoother, span = smoothers[n - 1], index.span(n)
             count = counts.count[span] if smoother.counts == "raw" else counts.continuation(n)
             linked = n < len(smoothers) and smoother.counts == smoothers[n].counts == "tables"
             of_order = [feature[span] for feature in features.values()]
@@ -79,6 +84,10 @@ class SmoothedComponent:
             classes[n] = classify(
                 counts, n, count, of_order, None if cut is None else cut[span], above
             )
+
+        independent = all(smoother.counts != "tables" for smoother in smoothers)
+        _ = index.first_child  # once, and not in each thread
+        run_all(add_classes, range(len(smoothers), 0, -1), jobs if independent else 1)
 
         self.orders: list[_Order] = []
         first, fallbacks = len(parameters), []
@@ -121,7 +130,7 @@ class SmoothedComponent:
         if isinstance(selection.entries, slice) or isinstance(selection.contexts, slice):
             return _Layout(entries, contexts, classes.of_entry, classes.by_history)
         of_entry = classes.of_entry[selection.entries[entries] - starts[n]].astype(np.intp)
-        by_history = classes.by_history[selection.contexts[contexts] - starts[n - 1]]
+        by_history = classes.by_history.rows(selection.contexts[contexts] - starts[n - 1])
         return _Layout(entries, contexts, of_entry, by_history)
 
     def _shares(self, values: Floats) -> list[_Shares]:
@@ -129,7 +138,7 @@ class SmoothedComponent:
         for order in reversed(self.orders):
             classes, count = order.classes, order.classes.count
             if classes.from_above is not None and (tables := shares[0].split.tables) is not None:
-                count = count + classes.from_above @ (tables - 1)
+                count = count + classes.from_above.row_sums(tables - 1)
             split, backward = order.smoother.split(count, values[order.smoothing])
             ln_weight = np.einsum("f,fc->c", values[order.weighting], classes.features)
             weight = classes.seen * np.exp(ln_weight.clip(-_MAX_LN_WEIGHT, _MAX_LN_WEIGHT))
@@ -144,21 +153,32 @@ class SmoothedComponent:
         shares = self._shares(values)
         history, lower = selection.history, selection.lower
         prob = np.zeros(selection.entry_starts[-1])
-        backoff, per_total = (
-            np.ones(selection.context_starts[-1]),
-            np.zeros(selection.context_starts[-1]),
-        )
-        for share, (entries, contexts, of_entry, by_history) in zip(shares, layouts, strict=True):
-            reserved = by_history @ share.reserved + share.split.strength
-            total = by_history @ share.kept + reserved
-            np.divide(1, total, out=per_total[contexts], where=total > 0)
-            np.divide(reserved, total, out=backoff[contexts], where=total > 0)
-            for at in range(0, len(of_entry), _BLOCK):
-                block = slice(entries.start + at, min(entries.start + at + _BLOCK, entries.stop))
-                h = history[block].astype(np.intp, copy=False)
-                below = uniform[at : at + _BLOCK] if share is shares[0] else prob.take(lower[block])
-                kept = share.kept.take(of_entry[at : at + _BLOCK])
-                prob[block] = kept * per_total.take(h) + backoff.take(h) * below
+        backoff, per_total = (np.zeros(selection.context_starts[-1]) for _ in range(2))
+
+        def estimate_rows(share: _Shares, layout: _Layout, rows: slice) -> None:
+            own = slice(layout.contexts.start + rows.start, layout.contexts.start + rows.stop)
+            reserved = layout.by_history.row_sums(share.reserved, rows) + share.split.strength
+            total = layout.by_history.row_sums(share.kept, rows) + reserved
+            unseen = ~(total > 0)
+            total[unseen] = reserved[unseen] = 1
+            np.divide(reserved, total, out=backoff[own])
+            np.divide(~unseen, total, out=per_total[own])
+
+        def estimate_entries(share: _Shares, layout: _Layout, part: slice) -> None:
+            own = slice(layout.entries.start + part.start, layout.entries.start + part.stop)
+            h = history[own].astype(np.intp, copy=False)
+            below = uniform[part] if share is shares[0] else prob.take(lower[own])
+            kept = share.kept.take(layout.of_entry[part])
+            np.add(kept * per_total.take(h), backoff.take(h) * below, out=prob[own])
+
+        for share, layout in zip(shares, layouts, strict=True):
+            for work, span in (
+                (estimate_rows, layout.contexts),
+                (estimate_entries, layout.entries),
+            ):
+                parts = blocks(slice(0, span.stop - span.start), _BLOCK)
+                run_all(partial(work, share, layout), parts, selection.jobs)
+        backoff[layouts[-1].contexts.stop :] = 1
         longer = [selection.entry_span(n) for n in range(len(shares) + 1, self.index.order + 1)]
         for entries in longer:
             prob[entries] = prob[lower[entries]]
@@ -182,10 +202,9 @@ class SmoothedComponent:
                 d_reserved = bin_sums(h, d * below, contexts.stop)[contexts]
                 d_reserved = (d_reserved + d_own) * per_total[contexts] + d_total
                 d_kept = bin_sums(of_entry, d * per_total.take(h), len(share.kept))
-                by_class = by_history.T
-                d_shares.insert(
-                    0, Split(d_kept + by_class @ d_total, by_class @ d_reserved, d_reserved.sum())
-                )
+                d_kept += by_history.column_sums(d_total)
+                d_by_class = by_history.column_sums(d_reserved)
+                d_shares.insert(0, Split(d_kept, d_by_class, d_reserved.sum()))
             self._shares_backward(shares, d_shares, d_values)
 
         return Estimate(prob, backoff, backward if self.tuned else None)
@@ -204,7 +223,7 @@ class SmoothedComponent:
             d_values[order.smoothing] += d_smoothing
             d_tables = None
             if classes.from_above is not None and d_count is not None:
-                d_tables = classes.from_above.T @ d_count
+                d_tables = classes.from_above.column_sums(d_count)
 
 
 def _weight_parameter(name: str, feature: Floats, classes: Classes) -> Parameter:

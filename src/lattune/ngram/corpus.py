@@ -40,16 +40,16 @@ class NgramCounts:
         count[place] = self.count
         return NgramCounts(index, count)
 
-    def left_neighbours(self, order: int) -> Longs:
+    def left_neighbours(self, order: int) -> Ints:
         """N1+(•g): how many distinct words come before each n-gram of an order."""
         index = self.index
         if order == index.order:
-            return np.zeros(index.starts[-1] - index.starts[-2], np.int64)
+            return np.zeros(index.starts[-1] - index.starts[-2], np.int32)
         above = index.span(order + 1)
         suffixes = index.backoff[above]
-        if not (seen := self.count[above] > 0).all():
-            suffixes = suffixes[seen]
-        return np.bincount(suffixes, minlength=above.start)[index.span(order)]
+        if not self.count[above].all():
+            suffixes = suffixes[self.count[above] > 0]
+        return _native.tally(suffixes, index.starts[order], above.start - index.starts[order])
 
     def continuation(self, order: int) -> Indices:
         """Kneser-Ney's counts: `left_neighbours`, or the raw count where there are none."""
@@ -57,7 +57,9 @@ class NgramCounts:
         if order == self.index.order:
             return raw
         left = self.left_neighbours(order)
-        return np.where(left > 0, left, raw)
+        count = left.view(np.uint32) if raw.dtype == np.uint32 else left.astype(raw.dtype)
+        np.copyto(count, raw, where=left == 0)
+        return count
 
 
 def count_ngrams(corpus: Corpus, order: int, jobs: int = 1) -> NgramCounts:

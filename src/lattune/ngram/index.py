@@ -69,13 +69,13 @@ class NgramIndex:
             entries = self.find(entries, column, jobs)
         return entries
 
-    def entries_ending_at(self, tokens: Ints) -> Iterator[Ints]:
+    def entries_ending_at(self, tokens: Ints, jobs: int = 1) -> Iterator[Ints]:
         """For each order from 1, the entry that ends at each token of a text, or `ABSENT`."""
         entries = self.locate(tokens[:, None])
         yield entries
         within_sentence = np.where(tokens == BOS_ID, NO_WORD, tokens)
         for _ in range(1, self.order):
-            entries = self.find(np.roll(entries, 1), within_sentence)
+            entries = self.find(np.roll(entries, 1), within_sentence, jobs)
             yield entries
 
     def rows(self, entries: Indices, order: int) -> Ints:

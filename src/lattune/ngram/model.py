@@ -72,10 +72,10 @@ class BackoffModel:
         return BackoffModel(index, ln_or_floor(prob), ln_or_floor(backoff))
 
 
-def ln_or_floor(prob: Floats) -> Floats:
+def ln_or_floor(prob: Floats, out: Floats | None = None) -> Floats:
     """ln, with `LN_ZERO` for zero."""
     with np.errstate(divide="ignore"):
-        ln_prob = np.log(prob)
+        ln_prob = np.log(prob, out=out)
     return np.maximum(ln_prob, LN_ZERO, out=ln_prob)
 
 

@@ -14,6 +14,7 @@ from lattune.formats.corpus import Text, read_corpus
 from lattune.formats.files import PathLike
 from lattune.formats.parameters import given_parameters, write_parameters
 from lattune.ngram.binding import Events
+from lattune.parallel import job_count
 from lattune.tasks.keywords import taking
 from lattune.tasks.language_model import LanguageModel
 from lattune.tasks.sharded_counts import size_in_bytes
@@ -65,7 +66,8 @@ def build(
         dev_perplexity = likelihood.perplexity(values)
     elif (spec.auto or spec.tune_smoothing or spec.weight_features) and spec.params is None:
         log.warning("there is no dev text, so every parameter keeps its default; give --dev")
-    lm = LanguageModel(model.evaluate(values), model.parameters.named(values), dev_perplexity)
+    static = model.evaluate(values, job_count(jobs))
+    lm = LanguageModel(static, model.parameters.named(values), dev_perplexity)
     if save_params is not None:
         write_parameters(save_params, lm.parameters)
     return lm

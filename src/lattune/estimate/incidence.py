@@ -1,0 +1,48 @@
+"""Sparse matrices of ones.
+
+SciPy's would store each 1 in eight bytes, which for a large model is a sixth of its memory, and
+take a tenth of a second to import.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattune import _native
+from lattune.arrays import Floats, Indices, Ints, Mask, offsets_of, take_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Incidence:
+    """Row r has a 1 at each of columns[offsets[r] : offsets[r + 1]]. Repeats add up."""
+
+    offsets: Ints
+    columns: Ints
+    width: int
+
+    @classmethod
+    def of_rows(cls, offsets: Indices, columns: Indices, width: int) -> "Incidence":
+        return cls(np.asarray(offsets, np.int32), np.asarray(columns, np.int32), width)
+
+    @classmethod
+    def of_pairs(cls, rows: Indices, columns: Indices, shape: tuple[int, int]) -> "Incidence":
+        by_row = np.argsort(rows, kind="stable")
+        offsets = offsets_of(np.bincount(rows, minlength=shape[0]))
+        return cls.of_rows(offsets, columns.take(by_row), shape[1])
+
+    def row_sums(self, of_column: Floats, rows: slice | None = None) -> Floats:
+        """The matrix, or some rows of it, times a vector."""
+        offsets = self.offsets if rows is None else self.offsets[rows.start : rows.stop + 1]
+        return _native.row_sums(offsets, self.columns, of_column)
+
+    def column_sums(self, of_row: Floats) -> Floats:
+        """Its transpose times a vector."""
+        return _native.column_sums(self.offsets, self.columns, of_row, self.width)
+
+    def rows(self, chosen: Indices) -> "Incidence":
+        offsets, places = take_rows(self.offsets, chosen)
+        return self.of_rows(offsets, self.columns.take(places), self.width)
+
+    def zeroed(self, columns: Mask) -> "Incidence":
+        kept = ~columns.take(self.columns)
+        return self.of_rows(offsets_of(kept).take(self.offsets), self.columns[kept], self.width)
