@@ -26,20 +26,31 @@ Out<int32_t> first_children(In<int32_t> history, size_t contexts) {
   return to_numpy(std::move(first));
 }
 
-constexpr size_t kLanes = 64;
+constexpr size_t kLanes = 256;
 constexpr uint32_t kStride = 16;  // entries in a cache line
 
-// Moves each `base` to the last of its `length` values that is at most `wanted`, if there is one.
-// The searches run in lockstep, so that their cache misses overlap.
-void search(const int32_t* values, const int32_t* wanted, uint32_t* base, uint32_t* length,
-            size_t lanes) {
-  uint32_t longest = *std::max_element(length, length + lanes);
-  for (; longest > 1; longest -= longest / 2) {
-    for (size_t i = 0; i < lanes; ++i) {
-      uint32_t half = length[i] / 2;
-      base[i] += half & -static_cast<uint32_t>(values[base[i] + half] <= wanted[i]);
-      length[i] -= half;
+struct Search {
+  uint32_t from, to;     // the children of a context
+  uint32_t line, lines;  // the cache lines that may still hold the word
+  int32_t wanted;
+};
+
+// Narrows each search to one line: the last whose sample is at most the word. The first line's
+// sample may lie before `from`, but is never compared. The searches run in lockstep, so that their
+// cache misses overlap.
+void narrow(const int32_t* sampled, Search* searches, size_t size) {
+  Search* open[kLanes];
+  size_t count = 0;
+  for (size_t i = 0; i < size; ++i) open[count] = searches + i, count += searches[i].lines > 1;
+  while (count) {
+    size_t left = 0;
+    for (size_t i = 0; i < count; ++i) {
+      Search* s = open[left] = open[i];
+      uint32_t half = s->lines / 2;
+      s->line += half & -static_cast<uint32_t>(sampled[s->line + half] <= s->wanted);
+      left += (s->lines -= half) > 1;
     }
+    count = left;
   }
 }
 
@@ -47,38 +58,48 @@ void search(const int32_t* values, const int32_t* wanted, uint32_t* base, uint32
 // `entry_word`: it is small enough to stay in the cache, and narrows a search to 16 entries.
 Out<int32_t> find_children(In<int32_t> first_child, In<int32_t> entry_word, In<int32_t> sampled,
                            In<int32_t> contexts, In<int32_t> words, int jobs) {
-  require(contexts.size() == words.size() && first_child.size() && entry_word.size() &&
-              sampled.size() == (entry_word.size() + kStride - 1) / kStride, "bad sizes");
+  const size_t entries = entry_word.size(), known = first_child.size() - 1;
+  require(contexts.size() == words.size() && first_child.size() > 1 && entries &&
+              sampled.size() == (entries + kStride - 1) / kStride, "bad sizes");
   Buffer<int32_t> found(words.size());
   {
     nb::gil_scoped_release released;
     const int32_t *first = first_child.data(), *word = entry_word.data();
+    const int32_t *context = contexts.data(), *wanted = words.data();
     parallel_blocks(words.size(), jobs, [&](size_t begin, size_t end) {
-      uint32_t from[kLanes], to[kLanes], base[kLanes], length[kLanes];
+      Search searches[kLanes];
       for (; begin < end; begin += kLanes) {
-        size_t lanes = std::min(kLanes, end - begin);
-        const int32_t *context = contexts.data() + begin, *wanted = words.data() + begin;
-        for (size_t i = 0; i < lanes; ++i) {
-          if (begin + i + kLanes < end) prefetch(first + std::max(context[i + kLanes], 0));
-          bool known = static_cast<uint32_t>(context[i]) < first_child.size() - 1;
-          from[i] = first[known ? context[i] : 0], to[i] = first[known ? context[i] + 1 : 0];
-          require(from[i] <= to[i] && to[i] <= entry_word.size(), "the index is damaged");
-          if (from[i] == to[i]) from[i] = to[i] = 0;
-          // The first sample may lie before `from`, but a search never compares its first value.
-          base[i] = from[i] / kStride;
-          length[i] = (to[i] + kStride - 1) / kStride - base[i];
-          prefetch(sampled.data() + base[i] + length[i] / 2);
+        const size_t lanes = std::min(kLanes, end - begin);
+        for (size_t i = 0, at = begin; i < lanes; ++i, ++at) {
+          if (at + 32 < end) prefetch(first + std::min<size_t>(uint32_t(context[at + 32]), known));
+          const uint32_t is_known = -static_cast<uint32_t>(uint32_t(context[at]) < known);
+          const int32_t* range = first + (context[at] & is_known);
+          const uint32_t from = range[0], to = range[1], any = is_known & -uint32_t(from != to);
+          require(from <= to && to <= entries, "the index is damaged");
+          Search& s = searches[i];
+          s.from = from & any, s.to = to & any, s.wanted = wanted[at];
+          s.line = s.from / kStride, s.lines = (s.to + kStride - 1) / kStride - s.line;
         }
-        search(sampled.data(), wanted, base, length, lanes);
+        narrow(sampled.data(), searches, lanes);
+        for (size_t i = 0; i < std::min<size_t>(lanes, 24); ++i)
+          prefetch(word + searches[i].line * kStride);
         for (size_t i = 0; i < lanes; ++i) {
-          uint32_t stop = std::min(to[i], (base[i] + 1) * kStride);
-          base[i] = std::max(from[i], base[i] * kStride);
-          length[i] = stop - base[i];
-          prefetch(word + base[i] + length[i] / 2);
+          if (i + 24 < lanes) prefetch(word + searches[i + 24].line * kStride);
+          const Search& s = searches[i];
+          const uint32_t base = s.line * kStride;
+          const int32_t* line = word + base;
+          uint32_t place = 0;  // from 1
+          auto compare = [&](uint32_t k) {
+            place += -uint32_t((line[k] == s.wanted) & (base + k - s.from < s.to - s.from)) & (k + 1);
+          };
+          if (base + kStride <= entries) {
+#pragma GCC unroll 1
+            for (uint32_t k = 0; k < kStride; ++k) compare(k);  // this vectorises
+          } else {
+            for (uint32_t k = 0; base + k < entries; ++k) compare(k);
+          }
+          found[begin + i] = (base + place - 1) | -uint32_t(place - 1 >= kStride);
         }
-        search(word, wanted, base, length, lanes);
-        for (size_t i = 0; i < lanes; ++i)
-          found[begin + i] = base[i] | -static_cast<uint32_t>(!to[i] | (word[base[i]] != wanted[i]));
       }
     });
   }

@@ -39,14 +39,13 @@ class Events:
 
     def backoff_steps(self) -> Iterator[tuple[Longs, Ints]]:
         """The events that back off a first, second, ... time, and the contexts that they leave."""
-        matched = self.index.history.take(self.gram)
-        events = np.flatnonzero(self.context != matched)
-        context = self.context.take(events)
+        events = np.flatnonzero(self.gram < self.index.context_count)  # not of the top order
+        context, matched = self.context.take(events), self.index.history.take(self.gram[events])
         for _ in range(1, self.index.order):
+            going_on = np.flatnonzero(context != matched)
+            events, context, matched = (x.take(going_on) for x in (events, context, matched))
             yield events, context
             context = self.index.backoff.take(context)
-            going_on = np.flatnonzero(context != matched.take(events))
-            events, context = events.take(going_on), context.take(going_on)
 
     def ln_prob(self, model: BackoffModel) -> Floats:
         ln_prob = model.ln_prob.take(self.gram)
