@@ -1,12 +1,14 @@
 import contextlib
+import filecmp
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from plain_models import tables
 
-from lattune import InputError, LanguageModel
+from lattune import InputError, LanguageModel, build
 
 ARPA = """\\data\\
 ngram 1=4
@@ -40,6 +42,20 @@ def test_values_are_read_and_written_back(load, tmp_path):
     assert lm.perplexity(["a b", "b"]).log10_prob == pytest.approx(-1.05 - 1.3)
     lm.save(tmp_path / "again.arpa")
     assert (tmp_path / "again.arpa").read_text() == ARPA
+
+
+def test_the_order_of_lines_and_the_number_of_threads_change_nothing(tmp_path):
+    random = np.random.default_rng(0)
+    text = [[f"word-{w}" for w in row] for row in random.zipf(1.1, (20000, 10)) % 9000]
+    build([text], order=4).save(tmp_path / "sorted.arpa")
+    sections = [
+        section.split("\n") for section in (tmp_path / "sorted.arpa").read_text().split("\n\n")
+    ]
+    shuffled = ([head, *random.permutation(lines)] for head, *lines in sections)
+    (tmp_path / "shuffled.arpa").write_text("\n\n".join(map("\n".join, shuffled)))
+    for jobs in (1, 3):
+        LanguageModel.load(tmp_path / "shuffled.arpa", jobs=jobs).save(tmp_path / "again.arpa")
+        assert filecmp.cmp(tmp_path / "again.arpa", tmp_path / "sorted.arpa", shallow=False)
 
 
 @pytest.mark.parametrize(

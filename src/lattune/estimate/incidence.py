@@ -22,6 +22,8 @@ class Incidence:
 
     @classmethod
     def of_rows(cls, offsets: Indices, columns: Indices, width: int) -> "Incidence":
+        if len(columns) >= 2**31:
+            raise MemoryError("over 2^31 terms in one sum; give fewer lattices at a time")
         return cls(np.asarray(offsets, np.int32), np.asarray(columns, np.int32), width)
 
     @classmethod
