@@ -1,5 +1,7 @@
 import gzip
+import json
 import os
+import re
 from urllib.parse import urlsplit
 
 import pytest
@@ -165,6 +167,9 @@ def test_alternatives_drafts_and_two_tabs_with_hostile_words(page, make_run, inp
     page.driver.refresh()
     page.ready()
     assert (page.key, page.text) == (key, edited)
+    ((name, stored),) = page.driver.execute_script("return Object.entries(localStorage)")
+    assert re.fullmatch(rf"lattune-draft-1 [0-9a-f]{{16}} {re.escape(key)}", name)
+    assert json.loads(stored) == {"text": edited, "seen": None}
 
     first_tab = page.driver.current_window_handle
     page.driver.switch_to.new_window()

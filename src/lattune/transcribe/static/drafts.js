@@ -1,11 +1,14 @@
 // Edits that the server has not accepted yet, as {text, seen}; `seen` is the saved line they replace.
 // A tab's own copy comes first, and the shared one outlives the tab.
 
+// The version of that form is part of each name, so a page never reads or removes another's.
+const VERSION = 1;
+
 export class Drafts {
   #held = new Map(); // all there is, if the browser refuses to store
 
   constructor(run) {
-    this.prefix = `lattune ${run} `;
+    this.prefix = `lattune-draft-${VERSION} ${run} `;
   }
 
   get(key) {
