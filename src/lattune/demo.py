@@ -6,6 +6,7 @@ from typing import Any
 
 from lattune import _native
 from lattune.adapt.active import adapt_active
+from lattune.adapt.claim import held_results
 from lattune.adapt.run import Adapted
 from lattune.adapt.unsupervised import adapt_unsupervised
 from lattune.errors import InputError, some
@@ -33,6 +34,14 @@ def prepare_active_demo(
 
 def _adapted(method: Callable[..., Adapted], **options: Any) -> Adapted:
     data = demo_folder()
+    if results := held_results(Path(options["out"])):
+        # By its last parts alone, since the package may have been installed elsewhere since.
+        words = Path(results.get("inputs", {}).get("words", {}).get("path") or "")
+        if words.parts[-3:] != ("data", "demo", "words.txt"):
+            raise InputError(
+                f"{options['out']}: holds a run that is not the demo's, which would be lost; "
+                "give another --out"
+            )
     return method(
         data / "lattices",
         data / "words.txt",

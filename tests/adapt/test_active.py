@@ -48,7 +48,7 @@ def test_rounds_through_the_to_do_file(cli, demo, demo_flags, tmp_path):
 
     todo.write_text(edited := todo.read_text() + "wrapped onto a new line\n")
     assert "`wrapped`, which is not an utterance" in run(status=2).err
-    cli("adapt", "active", *demo_flags, "--ref", demo / "text", "--out", tmp_path)
+    cli("adapt", "active", *demo_flags, "--ref", demo / "text", "--out", tmp_path, status=2)
     assert todo.read_text() == edited
     assert read_transcripts(tmp_path / "transcripts.txt") == done
 

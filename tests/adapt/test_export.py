@@ -91,9 +91,10 @@ def test_an_edited_to_do_file_is_reported_until_it_is_taken_in(cli, run):
     assert not finished.err and f"{key} my own words\n" in finished.out
 
 
-def test_a_simulation_ignores_the_users_files(cli, demo, demo_flags, run):
-    TranscriptStore(run).add({next(iter(read_transcripts(run / "hyp.txt"))): ["mine"]})
+def test_a_simulation_ignores_the_users_files(cli, demo, demo_flags, tmp_path):
+    run = tmp_path / "simulated"
     cli("adapt", "active", *demo_flags, "--no-own-words", "--ref", demo / "text", "--out", run)
+    TranscriptStore(run).add({next(iter(read_transcripts(run / "hyp.txt"))): ["mine"]})
     assert exported_text(run) == (run / "hyp.txt").read_text()
     with pytest.raises(InputError, match="without a segments file"):
         exported_text(run, format="ctm")

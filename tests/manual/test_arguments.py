@@ -103,12 +103,11 @@ def test_an_input_is_not_written_over():
 
 def test_a_discriminative_run_stores_its_lectures_like_any_other():
     inputs = "lat.u", "words.txt", "old.arpa", ["text", ["b a"]]
-    first = lattune.adapt_unsupervised(*inputs, out="run", write_lms=True)
+    lattune.adapt_discriminative(*inputs, ref=REF, out="run", write_lms=True)
     lattune.adapt_discriminative(*inputs, ref=REF, out="run")
-    assert not Path("run/lectures/u/G.fst").exists()  # it was the other method's
+    assert not Path("run/lectures/u/G.fst").exists()  # it was the earlier run's
     lattune.export_transcript("run", "out.txt", lecture="u")
     assert Path("out.txt").read_text() == Path("run/hyp.txt").read_text()
-    assert lattune.adapt_unsupervised(*inputs, out="run").results == first.results
 
 
 def test_a_broken_archive_does_not_hide_a_later_error():

@@ -1,4 +1,4 @@
-"""The public surface may only grow. Run this file to add what is new to the stored list."""
+"""The public surface may only grow, and defaults stay. Run this file to store what is new."""
 
 import inspect
 import io
@@ -60,11 +60,15 @@ COMMANDS = {  # in order: some read what others wrote
     "lattice confusions": f"{LATTICES} -o out.txt",
     "lattice ctm": f"{LATTICES} --frame-shift 0.01 -o out.txt",
     "lattice draw": f"{LATTICES} -o out.svg",
+    "lattice prune": f"{LATTICES} --beam 2 -o out.ark",
+    "lattice copy": f"{LATTICES} -o out.ark",
+    "lattice nbest": f"{LATTICES} -n 2 -o out.txt",
     "lattice words": "slf -o out.txt",
     "adapt unsupervised": f"{ADAPT} --ref text --segments segments --vocab words.txt -o run "
     "--iterations 1 --labels labels.tsv --topic-mixture static",
     "adapt active": f"{ADAPT} -o active",
     "adapt discriminative": f"{ADAPT} --ref text -o tuned",
+    "export": "run -o out.txt",
     "wer": "text run/hyp.txt --by-speaker --by-lecture --confusions 1 --alignments",
     "compare": "text run/hyp.txt text",
     "compare text": "run/hyp.txt text text",  # three systems
@@ -78,6 +82,26 @@ def arguments(function):
         f"{place}:" * (p.kind != p.KEYWORD_ONLY) + p.name + "!" * (p.default is p.empty)
         for place, p in enumerate(parameters)
     ]
+
+
+def setting(name, value):
+    """`lmwt=10`. An int and the equal float are one default, as are an enum and its value."""
+    value = getattr(value, "value", value)
+    value = float(value) if type(value) is int else value
+    return f"{name}={value!r}".replace(", ", ",").removesuffix(".0")
+
+
+def argument_defaults(function):
+    """A default from a factory stands as the factory's marker, `<factory>`."""
+    parameters = inspect.signature(function).parameters.values()
+    return [setting(p.name, p.default) for p in parameters if p.default is not p.empty]
+
+
+def flag_defaults(command, name):
+    optional = (p for p in command.params if not p.required)
+    yield f"{name} defaults", [setting(p.opts[0], p.default) for p in optional]
+    for word, below in getattr(command, "commands", {}).items():
+        yield from flag_defaults(below, f"{name} {word}")
 
 
 def commands(command, name):
@@ -188,12 +212,15 @@ def results_surface():
 
 def surface():
     found = dict(commands(get_command(program()), "lattune"))
+    defaults = dict(flag_defaults(get_command(program()), "lattune"))
     for name in lattune.__all__:
         value = getattr(lattune, name)
         found[name] = [] if inspect.isclass(value) else arguments(value)
+        defaults[f"{name} defaults"] = [] if inspect.isclass(value) else argument_defaults(value)
         for method in METHODS.get(name, ()):
             found[f"{name}.{method}"] = arguments(getattr(value, method))
-    return found | results_surface()
+            defaults[f"{name}.{method} defaults"] = argument_defaults(getattr(value, method))
+    return found | {name: own for name, own in defaults.items() if own} | results_surface()
 
 
 def breaks(old, new):
@@ -243,6 +270,24 @@ def test_recipes_use_only_public_names():
 )
 def test_what_counts_as_a_break(new, count):
     assert len(breaks({"f": ["0:a!", "b"]}, new)) == count
+
+
+def test_a_changed_default_is_a_break():
+    def defaults(function):
+        return {"f defaults": argument_defaults(function)}
+
+    old = defaults(lambda a, *, b=10, c=(0, 1): None)
+    assert breaks(old, defaults(lambda a, *, b=10.0, c=(0, 1), d=None: None)) == []
+    assert breaks(old, defaults(lambda a, *, b=11, c=(0, 1): None)) == ["f defaults: b=10 is gone"]
+    assert "--lmwt=10" in stored()["lattune decode defaults"]
+
+
+def test_every_command_with_a_result_has_json():
+    listed = dict(commands(get_command(program()), "lattune"))
+    groups = {name.rpartition(" ")[0] for name in listed}
+    assert {n for n in listed.keys() - groups if "--json" not in listed[n]} == {
+        "lattune transcribe"
+    }
 
 
 def test_no_submodule_shadows_a_public_name():

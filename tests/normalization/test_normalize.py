@@ -196,7 +196,7 @@ def test_inputs_without_words_are_reported(cli, tmp_path):
         (b"a", {"encoding": "nope"}, "not a text encoding"),
         (b"\xe9", {"encoding": "utf-8"}, "another --encoding"),
         (b"a", {"language": "English"}, "a code such as"),
-        (b"a", {"name": "out.txt"}, "overwritten"),
+        (b"a", {"name": "out.txt"}, "would be lost"),
     ],
 )
 def test_bad_input(said, content, options, message):

@@ -60,10 +60,11 @@ def test_a_reference_of_no_words(cli, tmp_path, text, rate):
     assert (result["a"]["wer"], result["b"]["wer"], result["mapsswe"]["p"]) == (0, rate, 1)
 
 
-@pytest.mark.parametrize("hypothesis", [{}, {"v": "a"}])
-def test_no_ids_in_common(hypothesis):
+def test_no_ids_in_common():
     with pytest.raises(InputError, match=r"no utterance id is in both the reference \(u\)"):
-        wer({"u": "a"}, hypothesis)
+        wer({"u": "a"}, {"v": "a"})
+    with pytest.raises(InputError, match="the hypothesis: holds no utterances"):
+        wer({"u": "a"}, {})
 
 
 def test_an_unknown_rule(cli, files):

@@ -113,9 +113,10 @@ def test_a_version_1_checkpoint_is_resumed(text, cli):
         ("--iterations 0", "at least 1"),
         ("--by speaker", "it has course, gap"),
         ("--by gap", "is empty for 1"),
-        ("-o t.txt", "different files"),
+        ("-o t.txt", "would be lost"),
         ("-o .", "is a folder"),
-        ("--checkpoint t.meta.tsv", "not a checkpoint"),
+        ("--checkpoint t.meta.tsv", "would be lost"),
+        ("--checkpoint notes", "not a checkpoint"),
         ("--checkpoint c --seed 1", "seed 0, not 1"),
         ("--checkpoint c --by course", "grouping none, not course"),
         ("--checkpoint c --iterations 50", "already at iteration 60"),
@@ -123,6 +124,7 @@ def test_a_version_1_checkpoint_is_resumed(text, cli):
 )
 def test_bad_requests_are_explained(flags, message, text, cli):
     shutil.copy(FIXTURES / "checkpoint-v1.npz", "c")
+    Path("notes").write_text("mine")
     failed = cli("topics", "label", text, *SMALL, "-o", "l", *flags.split(), status=2)
     assert message in failed.err
     assert Path(text).read_text() == TEXT

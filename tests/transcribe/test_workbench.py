@@ -108,6 +108,7 @@ def test_other_folders_are_refused(make_run, cli, tmp_path):
     cli("demo", "--out", tmp_path / "demo")
     assert "`adapt unsupervised`" in cli("transcribe", tmp_path / "demo", status=2).err
     assert "is a simulated run" in cli("transcribe", make_run(ref="text"), status=2).err
+    shutil.rmtree(tmp_path / "run")
     in_memory = make_run(sources=["textbook.txt", ["a b"]])
     assert "from memory: source source2" in cli("transcribe", in_memory, status=2).err
 

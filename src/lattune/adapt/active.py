@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lattune.adapt.folder import refuse_newer
+from lattune.adapt.claim import SIMULATED, claim_folder
 from lattune.adapt.lecture import Decoding, Lecture, Said
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.request_file import write_request
@@ -65,6 +65,7 @@ def adapt_active(
     plan = Plan(
         budget=budget, strategy=strategy, hyp_weight=hyp_weight, own_words=own_words, mbr=mbr
     )
+    claim_folder(request, "active" if request.ref is None else SIMULATED)
     store = _store(request)
     active = ActiveRun(request, plan, store)
     adapted = active.finish(active.run.each_lecture(active.work, active.available))
@@ -151,7 +152,6 @@ def _store(request: Request) -> TranscriptStore | None:
     if request.out is None:
         raise InputError("give `ref` to simulate a transcriber, or `out` for a to-do file")
     store = TranscriptStore(Path(request.out))
-    refuse_newer(store.folder)
     if store.has_unedited_todo():
         log.info(
             f"{store.todo}: is unchanged, so none of it counts as transcribed; "

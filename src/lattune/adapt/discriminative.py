@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from lattune.adapt.claim import claim_folder
 from lattune.adapt.error_training import METHODS, Trainer, decode
+from lattune.adapt.folder import TUNED_FILES
 from lattune.adapt.lecture import Decoding, Lecture
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.provenance import describe
@@ -28,7 +30,7 @@ from lattune.tasks.sources import Sources, model_spec
 from lattune.tuning.rivals import SCALES, decoding_scales
 from lattune.wfst.backoff import BackoffWfst
 
-_PARAMETERS_FILE, _LM_FILE = "parameters.json", "lm.arpa.gz"
+_PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 
 
 @taking(Request, ModelSpec, model_spec)
@@ -52,6 +54,7 @@ def adapt_discriminative(
     if objective not in METHODS:
         raise InputError(f"unknown objective `{objective}`; choose from {', '.join(METHODS)}")
     request = Request.of(lattices, words, old_lm, sources, {**options, "ref": ref})
+    claim_folder(request, "discriminative", dev)
     dev_text = None if dev is None else read_corpus(dev, request.jobs)
     setting = Setting.load(request)
     described = None if dev is None else describe(dev)

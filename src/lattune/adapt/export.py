@@ -8,26 +8,33 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from lattune.adapt.folder import VERSIONS, folder_name, lecture_folder, read_record
+from lattune.adapt.folder import (
+    LECTURE_FILES,
+    RUN_FILES,
+    TUNED_FILES,
+    folder_name,
+    lecture_folder,
+    read_record,
+)
 from lattune.adapt.provenance import describe
 from lattune.adapt.transcripts import TranscriptStore
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import Segment, read_segments, read_transcripts, transcript_text
+from lattune.formats.outputs import (
+    Files,
+    check_outputs,
+    suffix_of,
+)
 from lattune.formats.subtitles import Span, cues, srt_text, vtt_text
 
 log = logging.getLogger(__name__)
 
 FORMATS = ("text", "ctm", "srt", "vtt")
 _SUBTITLES = {"srt": srt_text, "vtt": vtt_text}
-_RUN_FILES = (
-    "hyp.txt",
-    "transcripts.txt",
-    "todo.txt",
-    "report.html",
-    "parameters.json",
-    "lm.arpa.gz",
-    *(f"{kind}.json" for kind in VERSIONS),
+_OTHER_SUFFIXES = (  # they promise a format that is not written
+    *("doc", "docx", "odt", "rtf", "pdf", "htm", "html", "epub", "xml", "json"),
+    *("csv", "xls", "xlsx", "ods", "ass", "ssa", "ttml", "sbv", "stm", "trn", "textgrid", "eaf"),
 )
 _CHARACTERS_PER_S = 15  # the pace assumed for a segment that runs to the end of its recording
 
@@ -48,21 +55,41 @@ def export_transcript(
     Subtitles of several recordings go to one file each in the folder `out`. Times come from
     `segments`, by default the run's, and each segment is shared among its words by their length.
     """
-    suffix = Path(out).suffix[1:].lower()
+    suffix = suffix_of(out)[1:]
     format = format or (suffix if suffix in FORMATS else "text")
-    if Path(out).resolve() in [Path(run, name).resolve() for name in _RUN_FILES]:
-        raise InputError(f"{out}: is one of the run's own files; export to another name")
-    contents = _contents(Path(run), format, lecture, segments)
     to_folder = Path(out).is_dir() or str(out).endswith(("/", os.sep))
+    if suffix in _OTHER_SUFFIXES and not to_folder:
+        raise InputError(
+            f"{out}: .{suffix} cannot be written; name it .txt, .ctm, .srt or .vtt, "
+            "and convert that with another program"
+        )
+    contents = _contents(Path(run), format, lecture, segments)
     if format not in _SUBTITLES or (len(contents) == 1 and not to_folder):
+        _check(Path(run), [out], segments)
         write_text(out, *contents.values())
         return [Path(out)]
     if not to_folder and (out == "-" or suffix in FORMATS or Path(out).exists()):
         raise InputError(f"{out}: {_one_each(contents)}, or give a folder")
     files = {Path(out, f"{folder_name(name)}.{format}"): text for name, text in contents.items()}
+    _check(Path(run), list(files), segments)
     for file, text in files.items():
         write_text(file, text)
     return list(files)
+
+
+def _check(run: Path, files: Sequence[PathLike], segments: PathLike | None) -> None:
+    """Neither the run's own files nor those that it was made from may be written over."""
+    own = [run / name for name in (*RUN_FILES, *TUNED_FILES)]
+    own += [folder / name for folder in run.glob("lectures/*/") for name in LECTURE_FILES]
+    own += run.glob("rounds/*")
+    # Also those that do not exist yet: a later run would take them for its own.
+    check_outputs({"the export": Files(files), "the run's own files": Files(own)}, {})
+    used = read_record(run, "results").get("inputs", {})
+    inputs: dict[str, object] = {
+        f"{role} of the run": Files(one) if isinstance(one, list) else one["path"]
+        for role, one in used.items()
+    }
+    check_outputs({"the export": Files(files)}, {**inputs, "segments": segments})
 
 
 def exported_text(

@@ -10,6 +10,13 @@ from lattune.formats.stored_json import NewerFormat, read_json, write_json
 
 # Each KIND.json. The folder's other files are Kaldi's formats, or have versions of their own.
 VERSIONS = {"results": 1, "request": 1, "offered": 1, "outcome": 1}
+RUN_FILES = (
+    *("hyp.txt", "report.html", "results.json"),
+    *("transcripts.txt", "todo.txt", "request.json", "offered.json"),
+)
+TUNED_FILES = "parameters.json", "lm.arpa.gz"  # of a discriminative run
+LM_FILES, LATTICE_FILE = ("lm.arpa.gz", "G.fst"), "lat.gz"
+LECTURE_FILES = "outcome.json", "parameters.json", *LM_FILES, LATTICE_FILE
 
 
 def read_record(folder: Path, kind: str) -> dict[str, Any]:

@@ -8,39 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from lattune.adapt.setting import Request
-from lattune.estimate.features import Feature
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Archive
-from lattune.formats.metadata import metadata_path
 from lattune.lattice.batch import Lattices
 from lattune.ngram.symbols import SymbolTable
-from lattune.tasks.labelled_sources import split_view
-from lattune.tasks.sources import named_sources
+from lattune.tasks.sources import model_inputs
 
 
-def _named_inputs(request: Request) -> Iterator[tuple[str, object]]:
-    spec = request.spec
+def named_inputs(request: Request) -> Iterator[tuple[str, object]]:
     yield from (
         (name, getattr(request, name)) for name in ("words", "old_lm", "segments", "utt2spk")
     )
-    yield "vocab", spec.vocab
-    yield from ((f"labels {number}", path) for number, path in enumerate(spec.labels, 1))
-    for name, given in named_sources(request.sources).items():
-        _, source = split_view(given)
-        yield f"source {name}", source
-        if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
-            yield f"metadata of {name}", metadata_path(source)
-        own = spec.of_source(name)
-        for feature in map(
-            Feature.named, (*(own.mix_features or ()), *(own.weight_features or ()))
-        ):
-            if feature.kind == "file":
-                yield f"feature {feature.name} of {name}", feature.argument
+    yield from model_inputs(request.sources, request.spec)
 
 
 def describe_inputs(request: Request) -> dict[str, dict[str, str | None]]:
     """Each input's path and SHA-256. One that cannot be read twice, such as a pipe, has None."""
-    return {name: describe(given) for name, given in _named_inputs(request) if given is not None}
+    return {name: describe(given) for name, given in named_inputs(request) if given is not None}
 
 
 def describe(given: object) -> dict[str, str | None]:

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import lattune
-from lattune.adapt.folder import lecture_folder, read_record, refuse_newer, write_record
+from lattune.adapt.claim import drop_other_lectures
+from lattune.adapt.folder import (
+    LATTICE_FILE,
+    LM_FILES,
+    lecture_folder,
+    read_record,
+    refuse_newer,
+    write_record,
+)
 from lattune.adapt.lecture import Decoding, Lecture, first_pass
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.provenance import (
@@ -24,6 +32,7 @@ from lattune.adapt.summary import summarise
 from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.arpa import write_arpa
+from lattune.formats.corpus import is_path
 from lattune.formats.fst import write_fst
 from lattune.formats.kaldi_data import write_transcripts
 from lattune.formats.lattices import list_archives, write_lattices
@@ -37,7 +46,6 @@ from lattune.wfst.compile import compile_wfst
 log = logging.getLogger(__name__)
 
 LECTURE_ERRORS = ValueError, ArithmeticError, MemoryError  # these stop one lecture, not the run
-_LM_FILES, _LATTICE_FILE = ("lm.arpa.gz", "G.fst"), "lat.gz"
 
 # Adapts one lecture. The Lecture and its last Decoding are for writing models and lattices.
 Work = Callable[[Lattices], tuple[Outcome, Lecture, Decoding]]
@@ -156,7 +164,7 @@ class Run:
 
     def _wanted_files(self) -> list[str]:
         request = self.setting.request
-        return [*_LM_FILES * request.write_lms, *[_LATTICE_FILE] * request.write_lattices]
+        return [*LM_FILES * request.write_lms, *[LATTICE_FILE] * request.write_lattices]
 
     def _store(
         self,
@@ -168,15 +176,15 @@ class Run:
     ) -> None:
         """outcome.json goes first and comes back last, so it stands only beside its own files."""
         request, symbols = self.setting.request, self.setting.new_lm.symbols
-        for name in ("outcome.json", *_LM_FILES, _LATTICE_FILE):
+        for name in ("outcome.json", *LM_FILES, LATTICE_FILE):
             (folder / name).unlink(missing_ok=True)
         write_parameters(folder / "parameters.json", outcome.parameters)
         if request.write_lms:
             model = lecture.static_model(decoding.values)
-            write_arpa(folder / _LM_FILES[0], model, 1)
-            write_fst(folder / _LM_FILES[1], compile_wfst(model, symbols), symbols)
+            write_arpa(folder / LM_FILES[0], model, 1)
+            write_fst(folder / LM_FILES[1], compile_wfst(model, symbols), symbols)
         if request.write_lattices:
-            with write_lattices(folder / _LATTICE_FILE) as writer:
+            with write_lattices(folder / LATTICE_FILE) as writer:
                 writer.write(decoding.bound.rescored(lecture.lattices, decoding.graph_cost))
         write_record(folder, "outcome", {"basis": basis, "outcome": outcome.as_json()})
 
@@ -201,12 +209,15 @@ class Run:
         }
         if request.ref is not None:
             inputs["ref"] = describe(request.ref)
-        figures = summarise(outcomes, setting.reference, setting.lecture_of)
+        ref_name = str(request.ref) if is_path(request.ref) else "the reference"
+        figures = summarise(outcomes, setting.reference, setting.lecture_of, ref_name)
         for lecture in figures["lectures"]:
             lecture["folder"] = lecture_folder(lecture["name"]).as_posix()
         results = {**self.header, "inputs": inputs, "failed": failed, **more, **figures}
         hypotheses = dict(sorted(item for o in outcomes for item in o.steps[-1].hypotheses.items()))
         if self.folder:
+            kept = {lecture_folder(outcome.name) for outcome in outcomes if not outcome.error}
+            drop_other_lectures(self.folder, kept, request.spec.params)
             write_transcripts(self.folder / "hyp.txt", hypotheses)
             write_report(self.folder / "report.html", results, _utterances(outcomes, setting))
             write_record(self.folder, "results", results)

@@ -1,6 +1,9 @@
 """What all lectures of a run share: the LMs, the scales and the starting parameters."""
 
+import codecs
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -12,12 +15,16 @@ from lattune.estimate import own_words
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.spec import ModelSpec
+from lattune.formats.arpa import DATA_LINE
+from lattune.formats.binary_model import MAGIC
 from lattune.formats.corpus import is_path
 from lattune.formats.files import PathLike
 from lattune.formats.kaldi_data import transcripts_of
 from lattune.formats.lattices import Inputs, list_archives, read_lattices
+from lattune.formats.nbest import is_nbest
 from lattune.formats.parameters import given_parameters, scales
-from lattune.formats.specifiers import listed_inputs
+from lattune.formats.slf_text import is_slf
+from lattune.formats.specifiers import SLF_SUFFIX, Archive, listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
 from lattune.lattice.bound import NewLm
@@ -32,6 +39,7 @@ from lattune.tasks.sources import Sources, model_spec
 from lattune.tuning.optimise import Prior
 from lattune.wfst.backoff import BackoffWfst
 
+_REPEAT = "If it is a source, repeat the flag, as in --source A --source B"
 _AUTO_ORDER = 4  # on the SICP dev lattices, 5 gained nothing more
 
 
@@ -95,7 +103,7 @@ class Setting:
         spec, ref = request.spec, request.ref
         given = given_parameters(spec.params)
         lmwt, penalty = scales(given, request.lmwt, request.penalty)
-        list_archives(request.lattices)  # a mistyped path should not wait for the model
+        _check_lattices(request.lattices)  # a mistyped path should not wait for the model
         lecture_of = read_lecture_of(request.segments, request.utt2spk)
         reference = None if ref is None else transcripts_of(ref)
         symbols = symbols_of(request.words)
@@ -150,6 +158,46 @@ class Setting:
         )
         table = request.segments or request.utt2spk
         return lectures(batches, self.lecture_of, table if is_path(table) else "utt2spk")
+
+
+def _check_lattices(lattices: Inputs) -> None:
+    """A damaged archive fails alone, later; but a source among the lattices stops the run."""
+    given = listed_inputs(lattices)
+    for item in given:
+        try:
+            archives = list_archives(item)
+        except InputError as error:
+            hint = f". {_REPEAT}" * (len(given) > 1 and os.path.isdir(item))
+            raise InputError(f"{error}{hint}") from None
+        if archives[0].name == os.fspath(item) and _is_source(archives[0]):
+            raise InputError(f"{item}: was given as lattices, but holds none. {_REPEAT}")
+    if not given:
+        list_archives(given)
+
+
+def _is_source(archive: Archive) -> bool:
+    name = os.path.basename(archive.name)
+    suffix = SLF_SUFFIX.search(name)
+    if archive.is_scp or name.startswith("lat.") or ".ark" in name or (suffix and suffix[1]):
+        return False
+    if not os.path.isfile(archive.name):  # a pipe can be read only once
+        return False
+    try:
+        with closing(archive.blocks(1 << 16)) as blocks:
+            head = next(blocks, b"")
+    except InputError:
+        return False
+    if head.startswith(MAGIC):
+        return True
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head.decode("utf-16", "ignore").encode()
+    if b"\0" in head or is_slf(head) or is_nbest(head):
+        return False
+    # In Kaldi's text form, an id stands alone on its line, and most other lines start with a state.
+    rows = [fields for line in head.split(b"\n")[:200] if (fields := line.split())]
+    if 2 * sum(not row[0].isdigit() and len(row) > 1 for row in rows) > len(rows):
+        return True
+    return bool(DATA_LINE.search(head))
 
 
 def _rarest_cost(model: TunableModel, prior: Prior) -> float:

@@ -23,11 +23,17 @@ def _errors(alignment: Alignment) -> Figures:
     return {"wer": counts.wer, "errors": counts.errors}
 
 
-def _figures(outcomes: Sequence[Outcome], reference: Transcripts | None, overall: bool) -> Figures:
-    """A lecture that settled early keeps its last result in the later steps."""
+def _figures(
+    outcomes: Sequence[Outcome], reference: Transcripts | None, name: str | None = None
+) -> Figures:
+    """A lecture that settled early keeps its last result in the later steps.
+
+    The reference's `name` is given for the whole run, whose mismatches are then reported.
+    """
     first = last = _joined([o.first_pass for o in outcomes])
-    scored = reference if overall or any(key in first for key in reference or ()) else None
-    alignment = before = None if scored is None else align_transcripts(scored, first)
+    scored = reference if name or any(key in first for key in reference or ()) else None
+    names = name or "the reference", "the lattices"
+    alignment = before = None if scored is None else align_transcripts(scored, first, names=names)
     steps = []
     reached = [o.steps[0] for o in outcomes]
     for named in max((o.steps for o in outcomes), key=len):
@@ -52,13 +58,16 @@ def _figures(outcomes: Sequence[Outcome], reference: Transcripts | None, overall
     if any(o.oracle for o in outcomes):
         oracle = _joined([o.oracle or o.steps[-1].hypotheses for o in outcomes])
         figures["oracle"] = _errors(align_transcripts(scored, oracle))
-    if overall:
-        report_mismatches(alignment, "the lattices")
+    if name:
+        report_mismatches(alignment, name, of_lattices=True)
     return figures
 
 
 def summarise(
-    outcomes: Sequence[Outcome], reference: Transcripts | None, lecture_of: Mapping[str, str]
+    outcomes: Sequence[Outcome],
+    reference: Transcripts | None,
+    lecture_of: Mapping[str, str],
+    reference_name: str = "the reference",
 ) -> Figures:
     lecture_of = {**lecture_of, **{key: o.name for o in outcomes for key in o.first_pass}}
     own: dict[str | None, dict[str, Sequence[str]]] = {}
@@ -68,11 +77,11 @@ def summarise(
         {
             "name": o.name,
             "lattices_sha256": o.lattices_sha256,
-            **_figures([o], own.get(o.name), overall=False),
+            **_figures([o], own.get(o.name)),
             "parameters": o.parameters,
             "not_rescored": o.coverage.not_rescored,
             **({"topics": o.topics} if o.topics else {}),
         }
         for o in outcomes
     ]
-    return {**_figures(outcomes, reference, overall=True), "lectures": lectures}
+    return {**_figures(outcomes, reference, reference_name), "lectures": lectures}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from lattune.adapt.claim import claim_folder
 from lattune.adapt.lecture import Decoding, Lecture, Said
 from lattune.adapt.outcome import Outcome, Step, changed
 from lattune.adapt.own_lecture import OwnLecture
@@ -61,6 +62,7 @@ def adapt_unsupervised(
         settings |= {"topic_mixture": topic_mixture, "topic_source": topic_source}
     elif topic_source is not None:
         raise InputError("--topic-source needs --topic-mixture static or dynamic")
+    claim_folder(request, "unsupervised")
     setting = Setting.load(request, with_own_words=own_words)
     topics = chosen_topics(setting.model, topic_source) if topic_mixture else None
     dynamic = topic_mixture == "dynamic"

@@ -4,9 +4,16 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from lattune.errors import InputError
+
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, ensure_ascii=False, allow_nan=False))
+
+
+def refuse_shared_stdout(as_json: bool, *outputs: str | None) -> None:
+    if as_json and "-" in outputs:
+        raise InputError("--json prints a summary on standard output; send the result to a file")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

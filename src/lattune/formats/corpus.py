@@ -13,6 +13,7 @@ from lattune import _native
 from lattune.arrays import Ints
 from lattune.errors import InputError
 from lattune.formats.files import PathLike, read_chunks
+from lattune.formats.look_alikes import doubted
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import sorted_vocabulary
 from lattune.parallel import map_ordered
@@ -89,5 +90,12 @@ def parse_corpus(lines: Iterable[bytes], name: object, jobs: int | None = None) 
     return Corpus(vocabulary, tokens, starts, tuple(label for _, label in documents))
 
 
+def parse_file(lines: Iterable[bytes], name: object, jobs: int | None = None) -> Corpus:
+    """`parse_corpus`, with a warning if the file does not seem to hold plain sentences."""
+    return parse_corpus(doubted(lines, name), name, jobs)
+
+
 def read_corpus(text: Text, jobs: int | None = None) -> Corpus:
-    return parse_corpus(text_bytes(text), text if is_path(text) else "the text", jobs)
+    if is_path(text):
+        return parse_file(text_bytes(text), text, jobs)
+    return parse_corpus(text_bytes(text), "the text", jobs)

@@ -16,7 +16,7 @@ from typing import IO, Any, cast
 from isal import igzip, isal_zlib
 
 from lattune import _native
-from lattune.errors import InputError
+from lattune.errors import InputError, some
 
 PathLike = str | os.PathLike[str]
 
@@ -41,6 +41,16 @@ _SNIFFED_BYTES = 512
 _FIELD = re.compile(r"[^ \t\n\r\f\v]+")
 # The end-of-file mark of DOS ends a last line, and starts a line once files are joined.
 _DOS_END = re.compile(rb"^\x1a+|(?<!\x1a)\x1a+$", re.MULTILINE)
+_NOT_TEXT = {
+    rb"\s*%PDF-\d": "a PDF, not text; make text of it with `lattune normalize`",
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "an office file or a zip archive, not text; save it as text",
+    rb"\xd6\xfd\xb2\x7e": "an FST, not text; G.fst goes to --old-lm, and words.txt to --words",
+    rb"\x89LTM\r\n": "a binary model, not text; check the order of the arguments",
+    rb"[^\s\0]+ (\0B)?\xd6\xfd\xb2\x7e": (
+        "a Kaldi archive of lattices, not text; `lattune decode` writes their words"
+    ),
+    rb"(?s)RIFF.{4}WAVE|OggS\0|fLaC\0": "audio, not text; give its transcript",
+}
 _OPEN_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(dev|proc/self)/fd/\d+")
 
 
@@ -65,9 +75,22 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
         else:
             try:
                 stream = stack.enter_context(open(path, "rb"))
+            except IsADirectoryError:
+                raise InputError(
+                    f"{path}: cannot be read, as it is a folder{_files_in(path)}"
+                ) from None
             except OSError as error:
                 raise InputError(f"{path}: cannot be read: {error.strerror}") from None
         yield decompressed(stream)
+
+
+def _files_in(folder: PathLike) -> str:
+    """The end of a message, with the names that are most often meant first."""
+    files: list[Path] = []
+    with suppress(OSError):
+        files = [file for file in Path(folder).iterdir() if file.name[0] != "." and file.is_file()]
+    files.sort(key=lambda file: (file.name not in ("words.txt", "hyp.txt", "text", "G.fst"), file))
+    return f"; name the file, such as {some(map(str, files), 3)}" if files else "; name the file"
 
 
 def read_blocks(path: PathLike, size: int = CHUNK_BYTES) -> Iterator[bytes]:
@@ -93,12 +116,15 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def utf8_blocks(blocks: Iterator[bytes], name: PathLike) -> Iterator[bytes]:
-    """`blocks` recoded to UTF-8 if they are UTF-16 or UTF-32."""
+    """`blocks` recoded to UTF-8 if they are UTF-16 or UTF-32. Known binary formats are refused."""
     first = b""
     for block in blocks:
         first += block
         if len(first) >= _SNIFFED_BYTES:
             break
+    for magic, kind in _NOT_TEXT.items():
+        if re.match(magic, first[:_SNIFFED_BYTES]):
+            raise InputError(f"{name}: is {kind}")
     encoding = wide_encoding(first)
     if encoding is None:
         yield first

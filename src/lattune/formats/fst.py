@@ -1,8 +1,10 @@
 """Kaldi's G.fst: a back-off model as a binary OpenFst file."""
 
 import logging
+import os
 from itertools import chain
 
+from lattune.errors import InputError
 from lattune.formats.files import PathLike, read_blocks, write_binary
 from lattune.formats.models import read_model
 from lattune.ngram.symbols import EPSILON, SymbolTable
@@ -13,13 +15,25 @@ from lattune.wfst.openfst import MAGIC, decode_fst, encode_fst
 log = logging.getLogger(__name__)
 
 
+def is_fst_file(path: object) -> bool:
+    """Whether it is a regular file that holds an FST."""
+    if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):
+        return False
+    return next(read_blocks(path, len(MAGIC)), b"") == MAGIC
+
+
 def read_wfst(path: PathLike, symbols: SymbolTable, *, jobs: int | None = None) -> BackoffWfst:
     """An LM over the labels of `symbols`, from a G.fst or from whatever `read_model` reads."""
     blocks = read_blocks(path)
     head = next(blocks, b"")
     if head.startswith(MAGIC):
         return decode_fst(b"".join([head, *blocks]), symbols, str(path))
-    model = read_model(path, chain([head], blocks), jobs=jobs)
+    try:
+        model = read_model(path, chain([head], blocks), jobs=jobs)
+    except InputError as error:
+        if not str(error).endswith("not an ARPA model"):
+            raise
+        raise InputError(f"{error}, nor is it an FST; give a G.fst or an ARPA model") from None
     return compile_wfst(model, symbols, name=str(path))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from lattune.errors import InputError
 from lattune.formats.files import PathLike
 from lattune.formats.stored_json import read_json, write_json
-from lattune.lattice.best_path import check_scales
+from lattune.lattice.best_path import check_given_scales
 
 VERSION = 1
 
@@ -35,5 +35,5 @@ def scales(
     """Each as the caller says, or else as the parameters do, or else Kaldi's usual 10 and 0."""
     lmwt = given.get("lmwt", 10) if lmwt is None else lmwt
     penalty = given.get("penalty", 0) if penalty is None else penalty
-    check_scales(lmwt, penalty)
+    check_given_scales(lmwt, penalty)
     return float(lmwt), float(penalty)

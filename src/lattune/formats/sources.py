@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import chain
+from os import PathLike as OsPathLike
 from pathlib import Path
 
 from lattune.formats.arpa import DATA_LINE, parse_arpa
@@ -9,12 +10,23 @@ from lattune.formats.binary_model import MAGIC
 from lattune.formats.corpus import parse_corpus, text_bytes
 from lattune.formats.counts import looks_like_counts, parse_counts
 from lattune.formats.files import PathLike, read_blocks, text_chunks
+from lattune.formats.look_alikes import refuse_symbol_table
 from lattune.formats.models import read_model, refuse_foreign
 from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.model import BackoffModel
 from lattune.parallel import job_count
 
 ParseText = Callable[[Iterable[bytes], object, int | None], Corpus | NgramCounts]
+
+
+def is_model_file(path: object) -> bool:
+    """Whether it is a regular file that holds an ARPA or binary model."""
+    if not (isinstance(path, str | OsPathLike) and Path(path).is_file()):
+        return False
+    if next(read_blocks(path, len(MAGIC)), b"") == MAGIC:
+        return True
+    _, lines = next(text_chunks(read_blocks(path, 1 << 16), path), (1, b""))
+    return bool(DATA_LINE.search(lines))
 
 
 def read_source(
@@ -32,6 +44,7 @@ def read_source(
     chunks = chain([first], chunks)
     if DATA_LINE.search(first[1], 0, 1 << 16):
         return parse_arpa(chunks, path, jobs)
+    refuse_symbol_table(first[1], path)
     if looks_like_counts(first[1], path):
         return parse_counts(chunks, path, job_count(jobs))
     return parse_text((chunk for _, chunk in chunks), path, jobs)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lattune.errors import InputError
 from lattune.formats import ctm, stm, trn
 from lattune.formats.files import PathLike, read_fields
-from lattune.formats.kaldi_data import keyed
+from lattune.formats.kaldi_data import keyed, refuse_segments
 from lattune.formats.nist_markup import Lines
 from lattune.scoring.alignment import Transcripts
 
@@ -27,6 +27,8 @@ def read_side(path: PathLike, form: str | None, flag: str) -> Side:
     """`form` is text, trn, stm, ctm, or None to detect it; `flag` is how a user sets it."""
     name, every = str(path), list(read_fields(path))
     lines = [line for line in every if not line[1][0].startswith(";;")]
+    if form is None:
+        refuse_segments((fields[1:] for _, fields in lines), path)
     match form or _detected(lines[:_SAMPLED_LINES], name, flag):
         case "text":
             return Side(name, {key: words for _, key, words in keyed(lines, name)})

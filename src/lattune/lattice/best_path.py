@@ -1,5 +1,6 @@
 """The cheapest path through each lattice."""
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,10 @@ from lattune.arrays import Floats, Ints, Longs, Mask, Singles, offsets_of
 from lattune.errors import InputError
 from lattune.lattice.batch import Topology
 from lattune.ngram.symbols import EPSILON
+
+log = logging.getLogger(__name__)
+
+_LEAST_USUAL_LMWT = 0.5  # chain models may be scored near 1, and acoustic scales are 0.05 to 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,16 @@ def check_scales(lmwt: float, penalty: float) -> None:
         raise InputError(f"lmwt must be a positive number, usually 7 to 17, not {lmwt}")
     if not abs(penalty) <= 1e9:
         raise InputError(f"penalty must be a number within ±1e9, usually 0 to 1, not {penalty}")
+
+
+def check_given_scales(lmwt: float, penalty: float) -> None:
+    """`check_scales`, with a warning of a likely slip. For once per command."""
+    check_scales(lmwt, penalty)
+    if lmwt < _LEAST_USUAL_LMWT:
+        log.warning(
+            f"an LM weight of {lmwt:g} all but ignores the LM; "
+            f"for an acoustic scale of {lmwt:g}, give --lmwt {1 / lmwt:.3g}"
+        )
 
 
 def best_paths(

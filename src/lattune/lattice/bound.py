@@ -25,6 +25,10 @@ from lattune.wfst.compile import case_hint, index_graph, marker_labels, model_gr
 log = logging.getLogger(__name__)
 
 MAX_ARCS = 4_000_000  # per utterance, after expansion
+WIDER_SOURCES = (
+    "The new LM replaces the old one, so it must cover ordinary speech too: add transcripts of "
+    "other talks, or the ARPA model of the first pass, as a source"
+)
 RAREST_COST = 20.0  # dearer than a word seen once in 400 million
 
 
@@ -138,12 +142,14 @@ class Coverage:
             f"on {share:.2%} of the word arcs"
         )
         hint = case_hint(words[:100], vocabulary.id_of)
-        remedy = hint or "Check words.txt, and that the LM's text is spelled like it"
+        spelling = "Check words.txt, and that the LM's text is spelled like it"
+        remedy = hint or (spelling if share > 0.9 else WIDER_SOURCES)
         if share > (0.5 if hint else 0.9):
             raise InputError(f"{found}. {remedy}")
         unknown = vocabulary.unknown_id
         donor = "its rarest word" if unknown == NO_WORD else vocabulary.words[unknown]
-        advice = f". That many will raise the WER. {remedy}" if share > 0.1 else ""
+        is_said = not hint and "new LM" in self.misfits
+        advice = f". That many can raise the WER. {remedy}" if share > 0.1 and not is_said else ""
         log.warning("%s; they share the probability of %s%s", found, donor, advice)
 
 

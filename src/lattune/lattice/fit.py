@@ -1,4 +1,4 @@
-"""Whether an old LM and a words.txt belong to some lattices, judged by their costs."""
+"""Whether an old LM, a words.txt and a new LM suit some lattices, judged by their costs."""
 
 import math
 
@@ -6,14 +6,18 @@ import numpy as np
 
 from lattune.arrays import Floats, Singles, bin_sums
 from lattune.lattice.batch import Lattices
-from lattune.lattice.bound import BoundLattices, NewLm
+from lattune.lattice.best_path import best_paths
+from lattune.lattice.bound import WIDER_SOURCES, BoundLattices, NewLm
 from lattune.lattice.posteriors import forward_backward, sample_paths
+from lattune.ngram.model import LN_ZERO
 from lattune.ngram.symbols import EPSILON
 
 _DRAWS, _FLATTENING = 8, 0.3
 _MIN_UTTERANCES, _MIN_WORDS = 10, 200
 # On five public decodes the true LM leaves under 8% unexplained, with a slope of 0.99 to 1.
 _MOST_UNEXPLAINED, _MOST_SLOPE_ERROR = 0.3, 0.03
+# On the SICP dev lattices, each model above this raised the WER; see docs/rescoring.md.
+_MOST_PERPLEXITY_RATIO = 1.25
 
 
 def misfits(
@@ -60,4 +64,26 @@ def misfits(
                 "to the new LM, most lattice words are less likely than if drawn at random. "
                 f"{new_lm.symbols.name} probably does not belong to them; look at `lattune decode`"
             )
+    if not found and (ratio := _perplexity_ratio(bound, first_pass, graph_cost)):
+        found["new LM"] = (
+            f"the new LM has {ratio:.1f} times the old LM's perplexity on first-pass hypotheses, "
+            f"so it will probably raise the WER. {WIDER_SOURCES}"
+        )
     return found
+
+
+def _perplexity_ratio(
+    bound: BoundLattices, first_pass: Floats, graph_cost: Singles
+) -> float | None:
+    """New over old, on the first pass's best paths; None unless it is high beyond chance."""
+    paths = best_paths(bound.topology, first_pass, bound.acoustic_cost, lmwt=10, penalty=0)
+    arcs, owner = paths.arcs, np.repeat(np.arange(len(paths.cost)), np.diff(paths.offsets))
+    tokens = bin_sums(owner, (bound.event[arcs] >= 0) * 1.0)
+    if tokens.sum() < _MIN_WORDS or len(tokens) < _MIN_UTTERANCES:
+        return None
+    excess = bin_sums(owner, graph_cost[arcs] - first_pass[arcs])
+    mean = float(excess.sum() / tokens.sum())
+    if not math.log(_MOST_PERPLEXITY_RATIO) < mean < -LN_ZERO:
+        return None
+    standard_error = math.sqrt(((excess - mean * tokens) ** 2).sum()) / tokens.sum()
+    return math.exp(mean) if mean > 3 * standard_error else None

@@ -1,7 +1,6 @@
 """The commonest words of each topic and state, and a page with the text in their colours."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +9,9 @@ from lattune.errors import InputError
 from lattune.formats.corpus import short_name
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.labels import SYNTAX, Labels, read_labels
+from lattune.formats.outputs import (
+    check_outputs,
+)
 
 # These keep a page to a few MB.
 MOST_WORDS, MOST_DOCUMENTS = 100_000, 1000
@@ -33,8 +35,7 @@ def show_topics(labels: PathLike, *, out: PathLike | None = None, top: int = 10)
     """The `top` words of each topic and state in use. `out` gets a self-contained HTML page."""
     if top < 1:
         raise InputError(f"top is {top}; it must be at least 1")
-    if out not in (None, "-") and Path(str(out)).resolve() == Path(labels).resolve():
-        raise InputError(f"{out}: the page would replace the labels; give it another name")
+    check_outputs({"the page": out}, {"labels": labels})
     found = read_labels(labels)
     topics, states = (_top_words(found, column, top) for column in (found.topic, found.state))
     summary = TopicSummary(len(found.word), topics, states)

@@ -104,10 +104,16 @@ def align_transcripts(
         raise InputError(f"there is no alignment `{align}`; choose {' or '.join(RULES)}")
     missing = tuple(key for key in reference if key not in hypothesis)
     extra = tuple(key for key in hypothesis if key not in reference)
+    for name, side in zip(names, (reference, hypothesis), strict=True):
+        if not side:
+            raise InputError(
+                f"{name}: holds no utterances; give lines of `utterance-id words`, "
+                "and check that the step that wrote it finished"
+            )
     if len(missing) == len(reference):
         raise InputError(
-            f"no utterance id is in both {names[0]} ({some(map(str, missing), 3) or 'empty'}) and "
-            f"{names[1]} ({some(map(str, extra), 3) or 'empty'}); give both the same ids, "
+            f"no utterance id is in both {names[0]} ({some(map(str, missing), 3)}) and "
+            f"{names[1]} ({some(map(str, extra), 3)}); give both the same ids, "
             "such as at the start of each line of Kaldi text, `utterance-id words`"
         )
     ids = tuple(reference)

@@ -12,13 +12,16 @@ from lattune.estimate.model import TunableModel
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.corpus import Text, read_corpus
 from lattune.formats.files import PathLike
+from lattune.formats.outputs import (
+    check_outputs,
+)
 from lattune.formats.parameters import given_parameters, write_parameters
 from lattune.ngram.binding import Events
 from lattune.parallel import job_count
 from lattune.tasks.keywords import taking
-from lattune.tasks.language_model import LanguageModel
+from lattune.tasks.language_model import LanguageModel, check_model_output, made_from
 from lattune.tasks.sharded_counts import size_in_bytes
-from lattune.tasks.sources import Sources, load_materials, model_spec
+from lattune.tasks.sources import Sources, load_materials, model_inputs, model_spec
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
 from lattune.tuning.optimise import Prior, check_optimiser, import_optimisers_meanwhile, minimise
@@ -32,6 +35,7 @@ _DECODING = re.compile(r"lmwt|penalty|own_\w+")  # saved by `adapt` beside the m
 def build(
     sources: Sources,
     *,
+    out: PathLike | None = None,
     dev: Text | None = None,
     optimiser: str = "lbfgs",
     save_params: PathLike | None = None,
@@ -44,12 +48,19 @@ def build(
 
     `sources` is a list, or a mapping from names, of texts, count files, model files and
     `LanguageModel`s. The other keywords are the model flags of `lattune build`, as in
-    `order=4, mix="cm"`. `save_params` gets the tuned values, which `params=` reads back.
+    `order=4, mix="cm"`. `out` gets the model, as from its `save`, and `save_params` the tuned
+    values, which `params=` reads back.
     `seed` is for the sampled smoothers, hpy and hd. With `memory`, in bytes or as "4G", texts are
     counted in shards on disk, and one whose model cannot fit is refused early.
     """
     spec = model_spec(**model_options)
     check_optimiser(optimiser)
+    inputs = {**dict(model_inputs(sources, spec)), "dev": dev, "model": model_options.get("model")}
+    check_outputs({"the parameters": save_params}, inputs)
+    inputs["params"] = spec.params
+    if out is not None:
+        check_outputs({"the model": out, "the parameters": save_params}, {})
+        check_model_output(out, inputs)
     memory_bytes = None if memory is None else size_in_bytes(memory)
     if dev is not None:
         import_optimisers_meanwhile(jobs)
@@ -70,7 +81,9 @@ def build(
     lm = LanguageModel(static, model.parameters.named(values), dev_perplexity)
     if save_params is not None:
         write_parameters(save_params, lm.parameters)
-    return lm
+    if out is not None:
+        lm.save(out, jobs=jobs)
+    return made_from(lm, {**inputs, "the saved parameters": save_params})
 
 
 def tunable_model(

@@ -2,8 +2,13 @@
 
 from typing import Any
 
+from lattune.errors import InputError
 from lattune.formats.files import PathLike
-from lattune.formats.fst import read_wfst, write_fst
+from lattune.formats.fst import is_fst_file, read_wfst, write_fst
+from lattune.formats.outputs import (
+    check_outputs,
+    suffix_of,
+)
 from lattune.formats.symbols import symbols_of
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import SymbolTable
@@ -24,6 +29,12 @@ def compile_lm(
 
     N-grams with a word outside `words` are left out, with one warning. `out` gets a G.fst.
     """
+    if out is not None:
+        if suffix_of(out) in (".arpa", ".ltm"):
+            raise InputError(
+                f"{out}: this writes an FST; name it G.fst, or use `lattune convert` for a model"
+            )
+        check_outputs({"the FST": out}, {"lm": None if is_fst_file(lm) else lm, "words": words})
     symbols = symbols_of(words)
     if isinstance(lm, LanguageModel):
         lm = backoff_model(lm)

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from os import PathLike as OsPathLike
-from pathlib import Path
 
 from lattune.errors import InputError
 from lattune.estimate.material import DEFAULT_ORDER
-from lattune.formats.corpus import Text, read_corpus
+from lattune.formats.corpus import Text, parse_file, read_corpus
 from lattune.formats.counts import write_counts
 from lattune.formats.files import PathLike
+from lattune.formats.outputs import (
+    Files,
+    check_outputs,
+)
 from lattune.formats.sources import read_source
 from lattune.ngram.construct import unite
 from lattune.ngram.corpus import Corpus, NgramCounts, count_ngrams
@@ -30,9 +33,7 @@ def count(
         texts = [texts]
     if not isinstance(texts, Sequence) or not texts:
         raise InputError("give a list of texts; a single iterable of sentences goes in a list too")
-    files = [Path(text).resolve() for text in texts if isinstance(text, str | OsPathLike)]
-    if out != "-" and Path(out).resolve() in files:
-        raise InputError(f"{out}: is one of the texts, which would be lost; write elsewhere")
+    check_outputs({"the counts": out}, {"text": Files(texts)})
     total, *others = (count_ngrams(_corpus(text, jobs), order, job_count(jobs)) for text in texts)
     if others:
         index, (place, *places) = unite([counts.index for counts in (total, *others)])
@@ -47,7 +48,7 @@ def count(
 def _corpus(text: Text, jobs: int | None) -> Corpus:
     if not isinstance(text, str | OsPathLike):
         return read_corpus(text, jobs)
-    content = read_source(text, jobs)
+    content = read_source(text, jobs, parse_file)
     if isinstance(content, NgramCounts):
         raise InputError(f"{text}: holds counts already; to add count files up, join them with cat")
     if not isinstance(content, Corpus):

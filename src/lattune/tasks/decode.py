@@ -10,7 +10,7 @@ from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs, read_lattices
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
-from lattune.lattice.best_path import Paths, best_paths, check_scales
+from lattune.lattice.best_path import Paths, best_paths, check_given_scales
 from lattune.lattice.confusion import Networks, confusion_networks
 from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.words import check_labels, spelled
@@ -56,7 +56,7 @@ def searched(
     allow_pipes: bool,
 ) -> Iterator[tuple[Lattices, Paths]]:
     """Each batch with its best paths; at the end, one warning for the lattices that have none."""
-    check_scales(lmwt, penalty)
+    check_given_scales(lmwt, penalty)
     batches = read_lattices(
         lattices, words=symbols, transition_ids=False, allow_pipes=allow_pipes, jobs=jobs
     )

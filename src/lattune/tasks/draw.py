@@ -7,9 +7,13 @@ from lattune.errors import InputError, some
 from lattune.formats.drawings import dot_text, svg_text
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.lattices import Inputs, read_lattices
+from lattune.formats.outputs import (
+    check_outputs,
+)
+from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
-from lattune.lattice.best_path import best_paths, check_scales
+from lattune.lattice.best_path import best_paths, check_given_scales
 from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.sketch import sketch
 from lattune.lattice.words import check_labels
@@ -44,9 +48,11 @@ def draw_lattice(
 
     It is pruned to the best path and the `detours` from it that lie on the cheapest other paths.
     """
-    check_scales(lmwt, penalty)
+    check_given_scales(lmwt, penalty)
     if not (render := _WRITERS.get(Path(out).suffix.lower())):
         raise InputError(f"{out}: the name must end in .svg, or in .dot for Graphviz")
+    lattices = listed_inputs(lattices)
+    check_outputs({"the drawing": out}, {"words": words}, lattices)
     symbols = symbols_of(words)
     one = _find(lattices, symbols, utterance, allow_pipes)
     check_labels(one.topology, symbols, one.keys, one.origin)

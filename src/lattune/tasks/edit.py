@@ -6,7 +6,7 @@ from lattune.errors import InputError
 from lattune.estimate.boost import boosted, new_words
 from lattune.estimate.prune import pruned_by_threshold, pruned_to_size
 from lattune.formats.phrases import Phrases, read_phrases
-from lattune.tasks.language_model import LanguageModel, Lm, backoff_model
+from lattune.tasks.language_model import LanguageModel, Lm, backoff_model, made_from
 
 log = logging.getLogger(__name__)
 
@@ -50,4 +50,4 @@ def boost(
     if new := new_words(model, factors):
         shown = " ".join(new[:_WORDS_SHOWN]) + (" ..." if len(new) > _WORDS_SHOWN else "")
         log.info(f"added {len(new):,} word(s) that the model lacked: {shown}")
-    return LanguageModel(boosted(model, factors))
+    return made_from(LanguageModel(boosted(model, factors)), {"phrases": phrases})

@@ -16,6 +16,9 @@ from lattune.formats.corpus import Text, is_path, read_corpus
 from lattune.formats.files import PathLike
 from lattune.formats.labels import MARKS, MOST_LABELS, Labels, write_labels
 from lattune.formats.metadata import metadata_path, read_metadata
+from lattune.formats.outputs import (
+    check_outputs,
+)
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import EOS_ID
 from lattune.progress import track
@@ -53,11 +56,10 @@ def label_topics(
     their topic weights. A run goes on from `checkpoint` if that exists, and saves to it.
     """
     _check(topics, states, order, iterations, seed)
-    files = [Path(str(file)).resolve() for file in (text, out, checkpoint) if is_path(file)]
-    if len(set(files)) < len(files) and out != "-":
-        raise InputError("the text, the labels and the checkpoint must be different files")
-    if Path(out).is_dir():
-        raise InputError(f"{out}: is a folder; name a file for the labels")
+    table = metadata_path(str(text)) if is_path(text) else None
+    check_outputs(
+        {"the labels": out, "the checkpoint": checkpoint}, {"text": text, "metadata": table}
+    )
     corpus = read_corpus(text)
     names = _document_names(corpus) if by is None else _group_names(text, corpus, by)
     distinct = {name: number for number, name in enumerate(dict.fromkeys(names))}

@@ -1,7 +1,9 @@
 """The model that users hold."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from lattune.errors import InputError
 from lattune.formats.arpa import write_arpa
@@ -9,6 +11,11 @@ from lattune.formats.binary_model import BINARY_NAME, BinaryModel, write_binary_
 from lattune.formats.corpus import Text, is_path
 from lattune.formats.files import PathLike, split_fields
 from lattune.formats.models import open_model, read_model
+from lattune.formats.outputs import (
+    check_outputs,
+    suffix_of,
+)
+from lattune.formats.sources import is_model_file
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.perplexity import Perplexity
 from lattune.ngram.queries import LineScore, WordScore, likeliest_words
@@ -34,6 +41,7 @@ class LanguageModel:
         if not isinstance(model, BackoffModel | BinaryModel):
             raise TypeError("use LanguageModel.load(path) to open a model, or build() to make one")
         self._held = model
+        self._inputs: dict[str, str] = {}  # the files it was made from, which `save` spares
         self.parameters = dict(parameters or {})
         self.dev_perplexity = dev_perplexity
 
@@ -52,7 +60,11 @@ class LanguageModel:
         return cls(model)
 
     def save(self, path: PathLike, *, jobs: int | None = None) -> None:
-        """Writes a binary model for the suffix .ltm, else ARPA; .gz, .bz2 or .xz packs either."""
+        """Writes a binary model for the suffix .ltm, else ARPA; .gz, .bz2 or .xz packs either.
+
+        It may replace a model that this one was made from, but none of its other inputs.
+        """
+        check_model_output(path, self._inputs)
         if BINARY_NAME.search(str(path)):
             write_binary_model(path, self._model, self.parameters, self.dev_perplexity)
         else:
@@ -107,6 +119,26 @@ class LanguageModel:
 
 
 Lm = PathLike | LanguageModel
+
+
+def check_model_output(out: PathLike, inputs: Mapping[str, object]) -> None:
+    """`check_outputs` for a model, which may replace one of the models among `inputs`."""
+    if suffix_of(out) == ".fst":
+        raise InputError(
+            f"{out}: this writes ARPA or .ltm, not an FST; name it so, and then make a G.fst of it "
+            "with `lattune compile`"
+        )
+    replaces_model = False
+    with suppress(InputError):
+        replaces_model = bool(inputs) and is_model_file(out)
+    check_outputs({"the model": out}, {} if replaces_model else inputs)
+
+
+def made_from(lm: LanguageModel, inputs: Mapping[str, object]) -> LanguageModel:
+    """`lm`, which `save` will now not write over the files among `inputs`."""
+    paths = ((role, one) for role, one in inputs.items() if isinstance(one, str | os.PathLike))
+    lm._inputs = {role: os.path.abspath(path) for role, path in paths}
+    return lm
 
 
 def backoff_model(lm: Lm, jobs: int | None = None) -> BackoffModel:

@@ -14,9 +14,16 @@ from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.lattices import Inputs, read_lattices, write_lattices
 from lattune.formats.nbest import HEADER, Entry, table_lines
+from lattune.formats.outputs import (
+    Files,
+    check_lattice_outputs,
+    check_outputs,
+    table_files,
+)
+from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import FINAL, Lattices
-from lattune.lattice.best_path import Paths, check_scales
+from lattune.lattice.best_path import Paths, check_given_scales
 from lattune.lattice.nbest import nbest_paths
 from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.reshape import linear_lattices, pruned, united
@@ -43,6 +50,8 @@ def copy_lattices(
     `words` is needed where a side spells its words. `merge_nbest` joins the lattices utt-1,
     utt-2, ... into one named utt, and holds them all in memory to do so.
     """
+    lattices = listed_inputs(lattices)
+    check_lattice_outputs(out, lattices, {"words": words})
     symbols = _symbols(words)
     batches = _read(lattices, symbols, allow_pipes, "Copying")
     return _write([_merged(batches)] if merge_nbest else batches, out, symbols, form)
@@ -79,10 +88,12 @@ def prune_lattices(
     Paths cost graph + acoustic / lmwt + penalty × words; the costs written stay unscaled. Each
     lattice's beam narrows until it meets `max_arcs` and `max_depth`, but its best paths stay.
     """
-    check_scales(lmwt, penalty)
+    check_given_scales(lmwt, penalty)
     limits = [limit for limit in (beam, max_arcs, max_depth) if limit is not None]
     if not (limits and all(0 <= limit < math.inf for limit in limits)):
         raise InputError("give --beam, --max-arcs or --max-depth, each a finite number from 0 up")
+    lattices = listed_inputs(lattices)
+    check_lattice_outputs(out, lattices, {"words": words})
     arcs = np.zeros(2, np.int64)
 
     def prune(batch: Lattices) -> Lattices:
@@ -116,9 +127,12 @@ def write_nbest(
     `out` is a file for the text table, and `linear` a path or wspecifier for Kaldi's linear
     lattices utt-1, utt-2, ... The costs written stay unscaled.
     """
-    check_scales(lmwt, penalty)
+    check_given_scales(lmwt, penalty)
     if "" in (out, linear) or out == linear:
         raise InputError("name a file for the table, another for the linear lattices, or both")
+    lattices = listed_inputs(lattices)
+    outputs = {"the table": out, "the linear lattices": Files(table_files(linear))}
+    check_outputs(outputs, {"words": words}, lattices)
     symbols = symbols_of(words)
     count, pathless = 0, []
     with ExitStack() as stack:

@@ -5,9 +5,12 @@ from itertools import chain
 
 from lattune.errors import InputError
 from lattune.formats.files import PathLike
+from lattune.formats.outputs import (
+    check_outputs,
+)
 from lattune.formats.slf import slf_words
 from lattune.formats.slf_text import is_slf, parse_slf
-from lattune.formats.specifiers import Inputs, list_archives
+from lattune.formats.specifiers import Inputs, list_archives, listed_inputs
 from lattune.formats.symbols import write_symbols
 from lattune.ngram.symbols import SymbolTable
 from lattune.progress import track
@@ -18,6 +21,8 @@ def lattice_words(lattices: Inputs, *, out: PathLike | None = None) -> SymbolTab
 
     As in Kaldi, `#0`, `<s>` and `</s>` come last, so that the table also serves to compile a G.
     """
+    lattices = listed_inputs(lattices)
+    check_outputs({"the words": out}, {}, lattices)
     words: set[str] = set()
     for archive in track(list_archives(lattices), "Reading"):
         with closing(archive.blocks()) as blocks:

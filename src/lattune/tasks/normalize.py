@@ -14,6 +14,10 @@ from typing import Literal
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.metadata import metadata_path
+from lattune.formats.outputs import (
+    Files,
+    check_outputs,
+)
 from lattune.formats.word_list import read_word_list
 from lattune.ngram.symbols import SymbolTable
 from lattune.normalization.documents import Document, gather, unique_name
@@ -62,7 +66,7 @@ def normalize(
         raise InputError("give at least one file to normalize")
     if documents not in ("file", "heading"):
         raise InputError(f"documents must be file or heading, not {documents}")
-    table = _checked_table(out, [*paths, words] if isinstance(words, str | OsPathLike) else paths)
+    table = _checked_table(out, {"document": Files(paths), "words": words})
     spelled = _number_language(language)
     vocabulary = read_word_list(words).words if words else ()
     speller = Speller(vocabulary)
@@ -95,13 +99,11 @@ def normalize(
     return Normalized(str(out), str(table), tuple(summaries), oov_counts)
 
 
-def _checked_table(out: PathLike, inputs: list[PathLike]) -> Path:
+def _checked_table(out: PathLike, inputs: dict[str, object]) -> Path:
     if out == "-" or (Path(out).exists() and not Path(out).is_file()):
         raise InputError(f"{out}: the output must be a file, as its metadata goes beside it")
     table = Path(out).with_name(metadata_path(out).name)
-    for path in inputs:
-        if Path(path).resolve() in (Path(out).resolve(), table.resolve()):
-            raise InputError(f"{path}: is an input and would be overwritten; name another output")
+    check_outputs({"the text": out, "its metadata": table}, inputs)
     return table
 
 

@@ -14,7 +14,11 @@ from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs, read_lattices, write_lattices
+from lattune.formats.outputs import (
+    check_lattice_outputs,
+)
 from lattune.formats.parameters import given_parameters, scales
+from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import Paths, best_paths
@@ -71,6 +75,9 @@ def rescore(
     if not 1 <= max_arcs < 2**30:
         raise InputError(f"max_arcs must be at least 1 and under {2**30:,}, not {max_arcs}")
     composer = _engine(engine)
+    lattices = listed_inputs(lattices)
+    inputs = {"words": words, "old_lm": old_lm, "lm": lm, "params": params}
+    check_lattice_outputs(out_lattices, lattices, inputs)
     symbols = symbols_of(words)
     keep = out_lattices is not None
     batches = read_lattices(lattices, words=symbols, transition_ids=keep, allow_pipes=allow_pipes)

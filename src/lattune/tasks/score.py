@@ -91,12 +91,23 @@ def _looked_up(said: Transcripts, group_of: Mapping[str, str], name: object) -> 
     return tuple(group_of[key] for key in said)
 
 
-def report_mismatches(alignment: Alignment, name: str) -> None:
-    """Warn of what changes a WER but is not the recogniser's doing."""
-    for ids, fate in (
-        (alignment.missing, "references with no hypothesis, counted as deleted"),
-        (alignment.extra, "hypotheses with no reference, not scored"),
-    ):
+def report_mismatches(alignment: Alignment, name: str, *, of_lattices: bool = False) -> None:
+    """Warn of what changes a WER but is not the recogniser's doing.
+
+    `name` is that of the hypotheses, or of the reference if they are the best paths `of_lattices`.
+    """
+    fates = (
+        (
+            "utterances with no lattice, counted as deleted",
+            "lattices that it has no line for, which the WER leaves out",
+        )
+        if of_lattices
+        else (
+            "references with no hypothesis, counted as deleted",
+            "hypotheses with no reference, not scored",
+        )
+    )
+    for ids, fate in zip((alignment.missing, alignment.extra), fates, strict=True):
         if ids:
             log.warning("%s: %s: %d (%s)", name, fate, len(ids), some(map(str, ids)))
     pairs = alignment.substitutions()
@@ -114,7 +125,8 @@ def report_mismatches(alignment: Alignment, name: str) -> None:
             )
     if "\xa0" in "".join(map(str, chain(alignment.ids, alignment.extra, alignment.vocabulary))):
         log.warning(
-            "%s or its reference holds no-break spaces (U+00A0), which do not separate words; "
+            "%s or %s holds no-break spaces (U+00A0), which do not separate words; "
             "replace them with plain spaces if they should",
             name,
+            "words.txt" if of_lattices else "its reference",
         )

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from os import PathLike as OsPathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,13 +22,18 @@ from lattune.estimate.material import DEFAULT_ORDER
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.corpus import Text, read_corpus, text_bytes
 from lattune.formats.files import PathLike, read_blocks, write_binary
+from lattune.formats.look_alikes import doubted
+from lattune.formats.outputs import (
+    Files,
+    check_outputs,
+)
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.perplexity import score_tokens
 from lattune.ngram.vocabulary import Vocabulary
 from lattune.progress import track
 from lattune.tasks.language_model import LanguageModel
 from lattune.tasks.selection_models import domain_model, domain_words, text_model
-from lattune.tasks.sources import Sources, named_sources
+from lattune.tasks.sources import Sources, model_inputs, named_sources
 
 log = logging.getLogger(__name__)
 
@@ -75,12 +79,8 @@ def select(
     _check_cut(keep, threshold, dev, method)
     if seed < 0:
         raise InputError(f"the seed is {seed}; it must be 0 or more")
-    others = ("dev", dev), ("general", general)
-    for name, source in chain(
-        named_sources(pools).items(), named_sources(in_domain).items(), others
-    ):
-        if _is_file(source) and _is_file(out) and Path(str(source)).samefile(out):
-            raise InputError(f"{out}: is the input {name}, which would be lost; write elsewhere")
+    inputs = dict(model_inputs(in_domain, ModelSpec()), dev=dev, general=general)
+    check_outputs({"the selection": out}, {"pool": Files(named_sources(pools).values()), **inputs})
     trials: dict[float, float] = {}
     with _scratch() as folder:
         dev = None if dev is None else _rereadable(dev, folder / "dev")
@@ -120,6 +120,7 @@ def rank(
         if isinstance(pool, LanguageModel):
             raise InputError(f"{name}: is a model, but a pool must be text")
         paths.append(_rereadable(pool, folder / f"pool{len(paths)}"))
+        next(doubted(text_bytes(paths[-1]), pool if paths[-1] is pool else name), None)
     sources = {
         name: s if isinstance(s, LanguageModel) else _rereadable(s, folder / f"in-domain{i}")
         for i, (name, s) in enumerate(named_sources(in_domain).items())

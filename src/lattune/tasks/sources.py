@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike as OsPathLike
@@ -28,14 +28,15 @@ from lattune.estimate.spec import ModelSpec
 from lattune.formats.corpus import Text, is_path, parse_corpus, short_name, text_bytes
 from lattune.formats.counts import read_ngram_values
 from lattune.formats.files import PathLike
+from lattune.formats.look_alikes import doubted
 from lattune.formats.metadata import metadata_path, read_metadata
 from lattune.formats.model_toml import read_model_options
 from lattune.formats.sources import ParseText, read_source
 from lattune.formats.word_list import read_word_list
-from lattune.ngram.corpus import Corpus
+from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.index import ABSENT
 from lattune.ngram.symbols import SymbolTable
-from lattune.ngram.vocabulary import BOS_ID, Vocabulary
+from lattune.ngram.vocabulary import Vocabulary
 from lattune.parallel import job_count, map_ordered
 from lattune.tasks.labelled_sources import split_view, with_labels
 from lattune.tasks.language_model import LanguageModel, backoff_model
@@ -68,6 +69,23 @@ def named_sources(sources: Sources) -> dict[str, SourceLike]:
     return named
 
 
+def model_inputs(sources: Sources, spec: ModelSpec) -> Iterator[tuple[str, object]]:
+    """The role and the value, often a path, of all that a model is made from but its `params`."""
+    yield "vocab", spec.vocab
+    yield from ((f"labels {number}", path) for number, path in enumerate(spec.labels, 1))
+    for name, given in named_sources(sources).items():
+        _, source = split_view(given)
+        yield f"source {name}", source
+        if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
+            yield f"metadata of {name}", metadata_path(source)
+        own = spec.of_source(name)
+        for feature in map(
+            Feature.named, (*(own.mix_features or ()), *(own.weight_features or ()))
+        ):
+            if feature.kind == "file":
+                yield f"feature {feature.name} of {name}", feature.argument
+
+
 def _read(name: str, source: SourceLike, jobs: int | None, parse_text: ParseText) -> Source:
     view, path = split_view(source)
     if view:
@@ -76,28 +94,22 @@ def _read(name: str, source: SourceLike, jobs: int | None, parse_text: ParseText
         return Source(name, backoff_model(source))
     if not isinstance(source, str | OsPathLike):
         return Source(name, parse_text(text_bytes(source), name, jobs))
-    content, table = read_source(source, jobs, parse_text), metadata_path(source)
+    content = read_source(
+        source, jobs, lambda lines, *rest: parse_text(doubted(lines, source), *rest)
+    )
+    table = metadata_path(source)
+    if isinstance(content, NgramCounts):
+        _warn_of_look_alikes(source, content.index.vocabulary)
     if isinstance(content, Corpus):
-        _warn_of_look_alikes(source, content)
+        _warn_of_look_alikes(source, content.vocabulary)
         if content.document_names and table.is_file():
             return Source(name, content, partial(read_metadata, table, content.document_names))
     return Source(name, content)
 
 
-def _warn_of_look_alikes(path: PathLike, corpus: Corpus) -> None:
+def _warn_of_look_alikes(path: PathLike, vocabulary: Vocabulary) -> None:
     """Words are compared byte for byte, as in Kaldi, so these would match no lattice word."""
-    vocabulary = corpus.vocabulary
     others = [word for word in vocabulary.words if not word.isascii()]
-    starts = corpus.tokens[np.flatnonzero(corpus.tokens[:100_000] == BOS_ID)[:-1] + 1]
-    if (
-        len(starts) >= 20
-        and len(np.unique(starts)) == len(starts)
-        and all(any(map(str.isdigit, vocabulary.words[word])) for word in starts[:20])
-    ):
-        log.warning(
-            f"{path}: its lines seem to start with ids, such as {vocabulary.words[starts[0]]}, "
-            "which count as words; take them off with `cut -d ' ' -f 2-`"
-        )
     if spaced := [word for word in others if "\xa0" in word]:
         log.warning(f"{path}: no-break spaces do not separate words, in {some(spaced, 3)}")
     if split := [word for word in others if not unicodedata.is_normalized("NFC", word)]:

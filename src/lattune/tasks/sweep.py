@@ -13,8 +13,13 @@ from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import transcripts_of, write_transcripts
 from lattune.formats.lattices import Inputs, read_lattices
+from lattune.formats.outputs import (
+    Files,
+    check_outputs,
+)
+from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
-from lattune.lattice.best_path import check_scales
+from lattune.lattice.best_path import check_given_scales, check_scales
 from lattune.lattice.sweep import NO_PATH, sweep_paths
 from lattune.lattice.words import check_labels, spelled
 from lattune.ngram.symbols import SymbolTable
@@ -63,6 +68,10 @@ def sweep(
     settings = _grid(lmwt, penalty)
     if out == "":
         raise InputError("the output folder's name is empty; give a folder, or none")
+    lattices = listed_inputs(lattices)
+    if out is not None:
+        files = [Path(out, name) for name in ("best.hyp", "best_wer", *map(_file_name, settings))]
+        check_outputs({"the sweep's results": Files(files)}, {"words": words, "ref": ref}, lattices)
     symbols = symbols_of(words)
     said = transcripts_of(ref)
     batches = read_lattices(
@@ -110,6 +119,7 @@ def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) ->
     settings = [(lmwt, penalty) for penalty in costs for lmwt in weights]
     for setting in settings:
         check_scales(*setting)
+    check_given_scales(*max(settings))
     return settings
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from lattune.arrays import Ints, Mask
 from lattune.errors import InputError
 from lattune.formats.corpus import Text, is_path, text_bytes, tokenize
+from lattune.formats.look_alikes import doubted
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.perplexity import Perplexity, TokenScores, score_tokens
 from lattune.ngram.queries import LineScore, line_totals, word_scores
@@ -81,8 +82,12 @@ def _name(text: Text) -> object:
     return text if is_path(text) else "the text"
 
 
+def _lines(text: Text) -> Iterator[bytes]:
+    return doubted(text_bytes(text), text) if is_path(text) else text_bytes(text)
+
+
 def text_perplexity(model: BackoffModel, text: Text, unk: bool, jobs: int | None) -> Perplexity:
-    parts = _scored(model, text_bytes(text), _name(text), unk, jobs)
+    parts = _scored(model, _lines(text), _name(text), unk, jobs)
     return sum((part.scores.total() for part in parts), Perplexity())
 
 
@@ -95,7 +100,7 @@ def line_scores(
         text = (item.replace("\n", " </s> ") for item in items)
     elif Path(text).is_dir():
         raise InputError(f"{text}: is a folder, which has no line numbers; give one of its files")
-    blocks = (block.replace(b"\n", b"\n" + _LINE_END + b"\n") for block in text_bytes(text))
+    blocks = (block.replace(b"\n", b"\n" + _LINE_END + b"\n") for block in _lines(text))
     number = 0
     for part in _scored(model, blocks, name, unk, jobs):
         ends = np.flatnonzero(_line_ends(part))

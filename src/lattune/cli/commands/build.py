@@ -43,6 +43,7 @@ def build(
     """Estimate an n-gram model from one source or a mixture of several."""
     lm = lattune.build(
         sources,
+        out=out,
         dev=dev,
         optimiser=optimiser,
         save_params=save_params,
@@ -51,7 +52,6 @@ def build(
         jobs=jobs,
         **model_options,
     )
-    lm.save(out, jobs=jobs)
     if out == "-":
         return
     if as_json:

@@ -6,15 +6,10 @@ from typer import Option
 from lattune.cli import options
 from lattune.cli.commands.decode import Mbr
 from lattune.cli.lattice_group import group
-from lattune.cli.output import print_json
+from lattune.cli.output import print_json, refuse_shared_stdout
 from lattune.errors import InputError
 
 app = typer.Typer()
-
-
-def _refuse_shared_stdout(json: bool, *outputs: str | None) -> None:
-    if json and "-" in outputs:
-        raise InputError("--json prints a summary on standard output; send the result to a file")
 
 
 @group.command()
@@ -45,13 +40,19 @@ def confusions(
     json: options.Json = False,
 ) -> None:
     """Write each word's competitors and confidence (confusion networks)."""
+    from lattune.formats.outputs import Files, check_outputs, table_files
     from lattune.formats.specifiers import Destination
     from lattune.tasks.confusions import confusions, write_confusions
 
     tables = [Destination.parse(table) for table in (posteriors, confidences) if table is not None]
     text = "-" if out is None and not tables else out
     outputs = [text, *(table.ark for table in tables), *(table.scp for table in tables)]
-    _refuse_shared_stdout(json, *outputs)
+    refuse_shared_stdout(json, *outputs)
+    files = {
+        "--posteriors": Files(table_files(posteriors)),
+        "--confidences": Files(table_files(confidences)),
+    }
+    check_outputs({"--out": out, **files}, {"--words": words}, lattices)
     networks = confusions(
         lattices, words, lmwt=lmwt, penalty=penalty, mbr=mbr, jobs=jobs, allow_pipes=allow_pipes
     )
@@ -87,11 +88,13 @@ def ctm(
 ) -> None:
     """Write words with times and confidences. Times are approximate unless word-aligned."""
     from lattune.formats.ctm_out import write_ctm
+    from lattune.formats.outputs import check_outputs
     from lattune.tasks.word_times import timed_words
 
     if not out:
         raise InputError("--out is empty; give a file, or - for standard output")
-    _refuse_shared_stdout(json, out)
+    refuse_shared_stdout(json, out)
+    check_outputs({"--out": out}, {"--words": words, "--segments": segments}, lattices)
     timed = timed_words(
         lattices,
         words,

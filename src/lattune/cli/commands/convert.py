@@ -20,6 +20,9 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Convert a model between ARPA and the binary format, which opens at once."""
+    from lattune.tasks.language_model import check_model_output
+
+    check_model_output(out, {})
     model = lattune.LanguageModel.load(lm, jobs=jobs)
     model.save(out, jobs=jobs)
     print_ngram_counts(out, model.ngram_counts, as_json)

@@ -37,10 +37,12 @@ def decode(
 ) -> None:
     """Write the best word sequence of each lattice."""
     from lattune.formats.kaldi_data import write_transcripts
+    from lattune.formats.outputs import check_outputs
     from lattune.tasks.decode import decode
 
     if not hyp:
         raise InputError("--hyp is empty; give a file, or - for standard output")
+    check_outputs({"--hyp": hyp}, {"--words": words}, lattices)
     hypotheses = decode(
         lattices, words, lmwt=lmwt, penalty=penalty, mbr=mbr, jobs=jobs, allow_pipes=allow_pipes
     )

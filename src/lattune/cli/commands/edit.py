@@ -36,7 +36,9 @@ def prune_command(
 ) -> None:
     """Shrink a language model by entropy pruning."""
     from lattune.tasks.edit import prune
+    from lattune.tasks.language_model import check_model_output
 
+    check_model_output(out, {})
     _save(prune(lm, threshold=threshold, size=size, jobs=jobs), out, jobs, as_json)
 
 
@@ -58,5 +60,7 @@ def boost_command(
 ) -> None:
     """Add words and phrases to a language model, or make them likelier."""
     from lattune.tasks.edit import boost
+    from lattune.tasks.language_model import check_model_output
 
+    check_model_output(out, {"phrases": phrases})
     _save(boost(lm, phrases, factor=factor, jobs=jobs), out, jobs, as_json)

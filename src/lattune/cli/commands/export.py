@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from lattune.cli import options
+from lattune.cli.output import print_json, refuse_shared_stdout
 
 app = typer.Typer()
 
@@ -27,10 +28,15 @@ def export(
         str | None,
         typer.Option(metavar="FILE", help="Each utterance's times.", show_default="the run's"),
     ] = None,
+    as_json: options.Json = False,
 ) -> None:
     """Write a run's transcript, with your corrections, as text, ctm or subtitles."""
     from lattune.adapt.export import export_transcript
 
-    for file in export_transcript(run, out, format=format, lecture=lecture, segments=segments):
-        if out != "-":
+    refuse_shared_stdout(as_json, out)
+    files = export_transcript(run, out, format=format, lecture=lecture, segments=segments)
+    if as_json:
+        print_json({"files": list(map(str, files))})
+    elif out != "-":
+        for file in files:
             typer.echo(f"Wrote {file}", err=True)

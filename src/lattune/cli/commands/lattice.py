@@ -5,7 +5,7 @@ from typer import Option
 
 from lattune.cli import options
 from lattune.cli.lattice_group import group
-from lattune.cli.output import print_json
+from lattune.cli.output import print_json, refuse_shared_stdout
 
 app = typer.Typer()
 app.add_typer(group, name="lattice", rich_help_panel=options.LATTICES)
@@ -16,6 +16,15 @@ Out = Annotated[
 WordsIfSpelled = Annotated[
     str | None, Option(metavar="FILE", help="The words.txt, where words are spelled out.")
 ]
+
+
+def _streams(wspecifier: str | None) -> tuple[str | None, ...]:
+    from lattune.formats.specifiers import Destination
+
+    if wspecifier is None:
+        return ()
+    destination = Destination.parse(wspecifier)
+    return destination.ark, destination.scp
 
 
 @group.command()
@@ -57,11 +66,13 @@ def prune(
     penalty: options.Penalty = 0,
     words: WordsIfSpelled = None,
     allow_pipes: options.AllowPipes = False,
+    json: options.Json = False,
 ) -> None:
     """Drop the arcs that lie only on unlikely paths."""
     from lattune.tasks.lattice_copies import prune_lattices
 
-    prune_lattices(
+    refuse_shared_stdout(json, *_streams(out))
+    count = prune_lattices(
         lattices,
         out,
         beam=beam,
@@ -72,6 +83,8 @@ def prune(
         words=words,
         allow_pipes=allow_pipes,
     )
+    if json:
+        print_json({"utterances": count})
 
 
 @group.command()
@@ -86,13 +99,17 @@ def copy(
     ] = False,
     words: WordsIfSpelled = None,
     allow_pipes: options.AllowPipes = False,
+    json: options.Json = False,
 ) -> None:
     """Write lattices in another form."""
     from lattune.tasks.lattice_copies import copy_lattices
 
-    copy_lattices(
+    refuse_shared_stdout(json, *_streams(out))
+    count = copy_lattices(
         lattices, out, words=words, form=form, merge_nbest=merge_nbest, allow_pipes=allow_pipes
     )
+    if json:
+        print_json({"utterances": count})
 
 
 @group.command()
@@ -116,17 +133,22 @@ def nbest(
     lmwt: options.Lmwt = 10,
     penalty: options.Penalty = 0,
     allow_pipes: options.AllowPipes = False,
+    json: options.Json = False,
 ) -> None:
     """List the best distinct word sequences of each lattice."""
     from lattune.tasks.lattice_copies import write_nbest
 
-    write_nbest(
+    table = "-" if out is None and linear is None else out
+    refuse_shared_stdout(json, table, *_streams(linear))
+    count = write_nbest(
         lattices,
         words,
         n=n,
-        out="-" if out is None and linear is None else out,
+        out=table,
         linear=linear,
         lmwt=lmwt,
         penalty=penalty,
         allow_pipes=allow_pipes,
     )
+    if json:
+        print_json({"paths": count})

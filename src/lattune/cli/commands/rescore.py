@@ -56,6 +56,7 @@ def rescore(
 ) -> None:
     """Replace the language model of lattices, and write their best paths."""
     from lattune.formats.kaldi_data import write_transcripts
+    from lattune.formats.outputs import Files, check_outputs, table_files
     from lattune.formats.specifiers import Destination
     from lattune.tasks.rescore import rescore
 
@@ -67,6 +68,9 @@ def rescore(
     streamed = destination and (destination.is_command or "-" in (destination.ark, destination.scp))
     if destination and destination.ark == "-" and (json or hyp == "-"):
         raise InputError("the lattices go to standard output; drop --json and give --hyp a file")
+    check_outputs({"--hyp": hyp, "--out-lattices": Files(table_files(out_lattices))}, {})
+    inputs = {"--words": words, "--old-lm": old_lm, "--lm": lm, "--params": params}
+    check_outputs({"--hyp": hyp}, inputs, lattices)
     result = rescore(
         lattices,
         words,

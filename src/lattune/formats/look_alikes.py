@@ -1,0 +1,67 @@
+"""Files that can be read as sentences or counts, but are something else."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from lattune.errors import InputError
+from lattune.formats.files import PathLike
+from lattune.formats.markup import SNIFFED_CHARACTERS, markup_of
+from lattune.formats.outputs import suffix_of
+
+log = logging.getLogger(__name__)
+
+_SNIFFED_CHUNKS, _SNIFFED_BYTES = 200, 1 << 20  # so the first 100 files of a folder
+_MARKUP = {"markdown": "Markdown", "html": "HTML", "vtt": "WebVTT captions", "srt": "SRT captions"}
+_DIGIT, _LETTER = re.compile(r"\d"), re.compile(r"[^\W\d]")
+_MANY_LINES = 20
+
+
+def doubted(chunks: Iterable[bytes], name: object) -> Iterator[bytes]:
+    """The same chunks of a text, with a warning if it seems to hold mark-up or utterance ids."""
+    chunks, seen, doubt = iter(chunks), 0, None
+    for chunk in islice(chunks, _SNIFFED_CHUNKS):
+        if doubt := _doubt(chunk[: 4 * SNIFFED_CHARACTERS].decode(errors="ignore"), str(name)):
+            log.warning("%s: %s", name, doubt)
+        seen += len(chunk)
+        yield chunk
+        if doubt or seen > _SNIFFED_BYTES:
+            break
+    yield from chunks
+
+
+def _doubt(head: str, name: str) -> str | None:
+    if kind := markup_of(head[:SNIFFED_CHARACTERS], suffix_of(name)):
+        return (
+            f"seems to hold {_MARKUP[kind]}, whose mark-up and punctuation count as words; "
+            "make plain sentences of it with `lattune normalize`"
+        )
+    firsts = [fields[0] for line in head.split("\n")[:-1] if (fields := line.split(None, 1))]
+    if (
+        len(firsts) > 1
+        and len(set(firsts)) == len(firsts)
+        and all(map(_DIGIT.search, firsts))
+        and (len(firsts) >= _MANY_LINES or all(map(_LETTER.search, firsts)))
+    ):
+        return (
+            f"its lines seem to start with ids, such as {firsts[0]}, which count as words; "
+            "take them off with `cut -d ' ' -f 2-`"
+        )
+    return None
+
+
+def refuse_symbol_table(head: bytes, name: PathLike) -> None:
+    """Unlike counts, the numbers of a words.txt all differ, and mostly rise by 1 from `<eps> 0`."""
+    rows = [
+        fields for line in head[:SNIFFED_CHARACTERS].split(b"\n")[:-1] if (fields := line.split())
+    ]
+    if not rows or not all(len(row) == 2 and row[1].isdigit() and len(row[1]) < 19 for row in rows):
+        return
+    labels = [int(label) for _, label in rows]
+    numbered = len(rows) >= _MANY_LINES and sorted(labels) == list(range(len(rows)))
+    if numbered or ([b"<eps>", b"0"] in rows and len(set(labels)) == len(labels)):
+        raise InputError(
+            f"{name}: is a symbol table, whose numbers are labels and not counts; "
+            "give text here, and give this file to --vocab if the model should have its words"
+        )
