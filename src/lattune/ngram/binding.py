@@ -43,7 +43,8 @@ class Events:
         context, matched = self.context.take(events), self.index.history.take(self.gram[events])
         for _ in range(1, self.index.order):
             going_on = np.flatnonzero(context != matched)
-            events, context, matched = (x.take(going_on) for x in (events, context, matched))
+            events, context = events.take(going_on), context.take(going_on)
+            matched = matched.take(going_on)
             yield events, context
             context = self.index.backoff.take(context)
 
