@@ -136,8 +136,7 @@ def test_the_readme_s_command_and_python_agree(cli, tmp_path, monkeypatch):
     for name, folder in ("words.txt", "lang"), ("segments", "test"):
         Path("data", folder).mkdir(parents=True)
         shutil.copy(demo / name, Path("data", folder))
-    shutil.copy(demo / "first-pass.arpa.gz", ".")
-    lattune.compile_lm("first-pass.arpa.gz", "data/lang/words.txt", out="data/lang/G.fst")
+    lattune.compile_lm(demo / "first-pass.arpa.gz", "data/lang/words.txt", out="data/lang/G.fst")
     readme = (ROOT / "README.md").read_text("utf-8").replace("\\\n", " ")
     for line in re.findall(r"^lattune ((?:normalize|adapt) .*)", readme, re.M):
         cli(*[demo / "raw/textbook.md" if w == "textbook.pdf" else w for w in line.split()])

@@ -184,7 +184,7 @@ def test_a_refusal_names_the_remedy(refused, command, message):
         (f"sweep {L} --ref text --lmwt 0.05,0.1", "give --lmwt 10"),
         (f"adapt unsupervised {A} {SOURCES} --lmwt 0.1 -o x", "give --lmwt 10"),
         (f"adapt unsupervised {A} {SOURCES} --ref part -o x", "part: lattices that it has no line"),
-        (f"adapt unsupervised {A} --source textbook.txt -o x", "ARPA model of the first pass"),
+        (f"adapt unsupervised {A} --source textbook.txt -o x", "the old LM itself"),
         (f"adapt unsupervised {A} --source textbook.txt --vocab words.txt -o x", "perplexity"),
     ],
 )

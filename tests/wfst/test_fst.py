@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from peers import skip_outside_ci
-from toy_models import ToyModel
+from toy_models import LN_10, ToyModel
 
+from lattune import LanguageModel
 from lattune.errors import InputError
 from lattune.formats.fst import read_wfst
 from lattune.formats.symbols import read_symbols, write_symbols
@@ -19,6 +20,7 @@ from lattune.ngram.symbols import SymbolTable
 from lattune.tasks.compile import compile_lm
 from lattune.wfst.backoff import END
 from lattune.wfst.bridge import from_pynini, to_pynini
+from lattune.wfst.decompile import decompile
 from lattune.wfst.openfst import decode_fst, encode_fst
 
 WORDS = ["c", "a", "b"]
@@ -81,11 +83,18 @@ def assert_scores_like(wfst, model):
     assert costs == pytest.approx([model.cost(words) for words in SENTENCES], abs=1e-4)
 
 
+def assert_recovers(fst, model):
+    lm = LanguageModel.load(fst, words=SYMBOLS)
+    costs = [-LN_10 * line.log10_prob for line in lm.scores(SENTENCES[1:])]
+    assert costs == pytest.approx([model.cost(words) for words in SENTENCES[1:]], abs=1e-4)
+
+
 @given(st.integers(0, 9999), st.integers(1, 4))
 def test_both_readings_survive_a_file(tmp_path, pynini, seed, order):
     model = ToyModel(random.Random(seed), order, [*WORDS, "unlisted"])
     compile_lm(model.write(tmp_path / "lm.arpa"), SYMBOLS, out=tmp_path / "G.fst")
     assert_scores_like(read_wfst(tmp_path / "G.fst", SYMBOLS), model)
+    assert_recovers(tmp_path / "G.fst", model)
     fst = pynini.Fst.read(str(tmp_path / "G.fst"))
     assert fst.verify()  # which checks the claim that arcs are sorted
     costs = list(cheapest_costs(pynini, fst, map(labels_of, SENTENCES)))
@@ -100,6 +109,24 @@ def test_reads_what_arpa2fst_writes(tmp_path, order, disambig):
     arpa = model.write(tmp_path / "lm.arpa")
     fst = arpa2fst(arpa, tmp_path / "words.txt", tmp_path / "G.fst", disambig)
     assert_scores_like(read_wfst(fst, SYMBOLS), model)
+    assert_recovers(fst, model)
+
+
+def test_states_that_are_not_histories_give_no_model(toy):
+    _, wfst = toy
+    graph = wfst.graph
+    first, second = graph.first_arc[graph.root] + np.array([1, 2])
+    graph.target[second] = graph.target[first]  # as when minimising merges two states
+    with pytest.raises(InputError, match="not n-gram histories"):
+        decompile(wfst, SYMBOLS)
+
+
+def test_a_fst_converts_to_the_model_that_it_came_from(data, cli, tmp_path):
+    folder, text = data / "sicp-lattices", data / "text/sicp-lectures/lec1a.txt"
+    cli("convert", folder / "G.fst", "--words", folder / "words.txt", "-o", tmp_path / "lm.arpa")
+    ours, theirs = map(LanguageModel.load, (tmp_path / "lm.arpa", folder / "first-pass.arpa.gz"))
+    assert ours.ngram_counts == theirs.ngram_counts
+    assert ours.perplexity(text).log10_prob == pytest.approx(theirs.perplexity(text).log10_prob)
 
 
 @pytest.mark.parametrize("side", [None, "input", "output"])

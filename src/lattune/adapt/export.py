@@ -21,11 +21,7 @@ from lattune.adapt.transcripts import TranscriptStore
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import Segment, read_segments, read_transcripts, transcript_text
-from lattune.formats.outputs import (
-    Files,
-    check_outputs,
-    suffix_of,
-)
+from lattune.formats.outputs import Files, check_outputs, suffix_of
 from lattune.formats.subtitles import Span, cues, srt_text, vtt_text
 
 log = logging.getLogger(__name__)

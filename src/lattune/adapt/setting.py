@@ -1,30 +1,25 @@
 """What all lectures of a run share: the LMs, the scales and the starting parameters."""
 
-import codecs
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from lattune.adapt.grouping import lectures, read_lecture_of
+from lattune.adapt.misplaced import check_lattices
 from lattune.errors import InputError
 from lattune.estimate import own_words
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.arpa import DATA_LINE
-from lattune.formats.binary_model import MAGIC
 from lattune.formats.corpus import is_path
 from lattune.formats.files import PathLike
+from lattune.formats.fst import is_fst_file
 from lattune.formats.kaldi_data import transcripts_of
-from lattune.formats.lattices import Inputs, list_archives, read_lattices
-from lattune.formats.nbest import is_nbest
+from lattune.formats.lattices import Inputs, read_lattices
 from lattune.formats.parameters import given_parameters, scales
-from lattune.formats.slf_text import is_slf
-from lattune.formats.specifiers import SLF_SUFFIX, Archive, listed_inputs
+from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
 from lattune.lattice.bound import NewLm
@@ -34,12 +29,11 @@ from lattune.ngram.symbols import SymbolTable
 from lattune.scoring.alignment import Transcripts
 from lattune.tasks.build import tunable_model
 from lattune.tasks.compile import compile_lm
-from lattune.tasks.language_model import Lm
-from lattune.tasks.sources import Sources, model_spec
-from lattune.tuning.optimise import Prior
+from lattune.tasks.language_model import LanguageModel, Lm
+from lattune.tasks.sources import Sources, model_spec, named_sources
+from lattune.tuning.optimise import Prior, import_optimisers_meanwhile
 from lattune.wfst.backoff import BackoffWfst
 
-_REPEAT = "If it is a source, repeat the flag, as in --source A --source B"
 _AUTO_ORDER = 4  # on the SICP dev lattices, 5 gained nothing more
 
 
@@ -103,13 +97,14 @@ class Setting:
         spec, ref = request.spec, request.ref
         given = given_parameters(spec.params)
         lmwt, penalty = scales(given, request.lmwt, request.penalty)
-        _check_lattices(request.lattices)  # a mistyped path should not wait for the model
+        check_lattices(request.lattices)  # a mistyped path should not wait for the model
         lecture_of = read_lecture_of(request.segments, request.utt2spk)
         reference = None if ref is None else transcripts_of(ref)
         symbols = symbols_of(request.words)
         old_lm = compile_lm(request.old_lm, symbols, jobs=request.jobs)
+        import_optimisers_meanwhile(request.jobs)
         model, prior = tunable_model(
-            request.sources,
+            _with_models_for_fsts(request.sources, symbols),
             spec,
             request.jobs,
             _AUTO_ORDER if spec.auto else None,
@@ -160,44 +155,11 @@ class Setting:
         return lectures(batches, self.lecture_of, table if is_path(table) else "utt2spk")
 
 
-def _check_lattices(lattices: Inputs) -> None:
-    """A damaged archive fails alone, later; but a source among the lattices stops the run."""
-    given = listed_inputs(lattices)
-    for item in given:
-        try:
-            archives = list_archives(item)
-        except InputError as error:
-            hint = f". {_REPEAT}" * (len(given) > 1 and os.path.isdir(item))
-            raise InputError(f"{error}{hint}") from None
-        if archives[0].name == os.fspath(item) and _is_source(archives[0]):
-            raise InputError(f"{item}: was given as lattices, but holds none. {_REPEAT}")
-    if not given:
-        list_archives(given)
-
-
-def _is_source(archive: Archive) -> bool:
-    name = os.path.basename(archive.name)
-    suffix = SLF_SUFFIX.search(name)
-    if archive.is_scp or name.startswith("lat.") or ".ark" in name or (suffix and suffix[1]):
-        return False
-    if not os.path.isfile(archive.name):  # a pipe can be read only once
-        return False
-    try:
-        with closing(archive.blocks(1 << 16)) as blocks:
-            head = next(blocks, b"")
-    except InputError:
-        return False
-    if head.startswith(MAGIC):
-        return True
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        head = head.decode("utf-16", "ignore").encode()
-    if b"\0" in head or is_slf(head) or is_nbest(head):
-        return False
-    # In Kaldi's text form, an id stands alone on its line, and most other lines start with a state.
-    rows = [fields for line in head.split(b"\n")[:200] if (fields := line.split())]
-    if 2 * sum(not row[0].isdigit() and len(row) > 1 for row in rows) > len(rows):
-        return True
-    return bool(DATA_LINE.search(head))
+def _with_models_for_fsts(sources: Sources, symbols: SymbolTable) -> Sources:
+    return {
+        name: LanguageModel.load(source, words=symbols) if is_fst_file(source) else source
+        for name, source in named_sources(sources).items()
+    }
 
 
 def _rarest_cost(model: TunableModel, prior: Prior) -> float:

@@ -3,6 +3,7 @@
 import logging
 import os
 from itertools import chain
+from typing import TypeGuard
 
 from lattune.errors import InputError
 from lattune.formats.files import PathLike, read_blocks, write_binary
@@ -15,7 +16,7 @@ from lattune.wfst.openfst import MAGIC, decode_fst, encode_fst
 log = logging.getLogger(__name__)
 
 
-def is_fst_file(path: object) -> bool:
+def is_fst_file(path: object) -> TypeGuard[PathLike]:
     """Whether it is a regular file that holds an FST."""
     if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):
         return False

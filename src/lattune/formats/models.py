@@ -14,7 +14,7 @@ _FOREIGN = {
     b"SRILM_BINARY_NGRAM": "an SRILM binary; convert it with `ngram -lm FILE -write-lm ARPA`",
     b"blmt": "an IRSTLM binary; convert it with `compile-lm --text=yes`",
     b"\0B<ConstArpaLm>": "Kaldi's const-ARPA; give the ARPA file that it was built from",
-    b"\xd6\xfd\xb2\x7e": "an FST; an ARPA or .ltm model is needed here",
+    b"\xd6\xfd\xb2\x7e": "an FST; make a model of it with `lattune convert --words words.txt`",
 }
 
 

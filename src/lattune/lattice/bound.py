@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 MAX_ARCS = 4_000_000  # per utterance, after expansion
 WIDER_SOURCES = (
     "The new LM replaces the old one, so it must cover ordinary speech too: add transcripts of "
-    "other talks, or the ARPA model of the first pass, as a source"
+    "other talks, or the old LM itself, as a source"
 )
 RAREST_COST = 20.0  # dearer than a word seen once in 400 million
 

@@ -12,9 +12,7 @@ from lattune.estimate.model import TunableModel
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.corpus import Text, read_corpus
 from lattune.formats.files import PathLike
-from lattune.formats.outputs import (
-    check_outputs,
-)
+from lattune.formats.outputs import check_outputs
 from lattune.formats.parameters import given_parameters, write_parameters
 from lattune.ngram.binding import Events
 from lattune.parallel import job_count

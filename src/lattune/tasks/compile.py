@@ -5,10 +5,7 @@ from typing import Any
 from lattune.errors import InputError
 from lattune.formats.files import PathLike
 from lattune.formats.fst import is_fst_file, read_wfst, write_fst
-from lattune.formats.outputs import (
-    check_outputs,
-    suffix_of,
-)
+from lattune.formats.outputs import check_outputs, suffix_of
 from lattune.formats.symbols import symbols_of
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import SymbolTable

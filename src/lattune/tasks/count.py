@@ -8,10 +8,7 @@ from lattune.estimate.material import DEFAULT_ORDER
 from lattune.formats.corpus import Text, parse_file, read_corpus
 from lattune.formats.counts import write_counts
 from lattune.formats.files import PathLike
-from lattune.formats.outputs import (
-    Files,
-    check_outputs,
-)
+from lattune.formats.outputs import Files, check_outputs
 from lattune.formats.sources import read_source
 from lattune.ngram.construct import unite
 from lattune.ngram.corpus import Corpus, NgramCounts, count_ngrams

@@ -7,9 +7,7 @@ from lattune.errors import InputError, some
 from lattune.formats.drawings import dot_text, svg_text
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.lattices import Inputs, read_lattices
-from lattune.formats.outputs import (
-    check_outputs,
-)
+from lattune.formats.outputs import check_outputs
 from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices

@@ -16,9 +16,7 @@ from lattune.formats.corpus import Text, is_path, read_corpus
 from lattune.formats.files import PathLike
 from lattune.formats.labels import MARKS, MOST_LABELS, Labels, write_labels
 from lattune.formats.metadata import metadata_path, read_metadata
-from lattune.formats.outputs import (
-    check_outputs,
-)
+from lattune.formats.outputs import check_outputs
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import EOS_ID
 from lattune.progress import track

@@ -10,17 +10,18 @@ from lattune.formats.arpa import write_arpa
 from lattune.formats.binary_model import BINARY_NAME, BinaryModel, write_binary_model
 from lattune.formats.corpus import Text, is_path
 from lattune.formats.files import PathLike, split_fields
+from lattune.formats.fst import is_fst_file, read_wfst
 from lattune.formats.models import open_model, read_model
-from lattune.formats.outputs import (
-    check_outputs,
-    suffix_of,
-)
+from lattune.formats.outputs import check_outputs, suffix_of
 from lattune.formats.sources import is_model_file
+from lattune.formats.symbols import symbols_of
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.perplexity import Perplexity
 from lattune.ngram.queries import LineScore, WordScore, likeliest_words
+from lattune.ngram.symbols import SymbolTable
 from lattune.ngram.vocabulary import BOS, EOS, NO_WORD
 from lattune.tasks.text_scores import line_scores, text_perplexity
+from lattune.wfst.decompile import decompile
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +53,16 @@ class LanguageModel:
         return model
 
     @classmethod
-    def load(cls, path: PathLike, *, jobs: int | None = None) -> "LanguageModel":
-        """Reads ARPA, or maps a binary model, whose checksums are then tested on first use."""
+    def load(
+        cls, path: PathLike, *, words: PathLike | SymbolTable | None = None, jobs: int | None = None
+    ) -> "LanguageModel":
+        """Reads ARPA, or maps a binary model, whose checksums are then tested on first use.
+
+        With its `words`, a G.fst gives the model that it was compiled from.
+        """
+        if words is not None and is_fst_file(path):
+            symbols = symbols_of(words)
+            return cls(decompile(read_wfst(path, symbols), symbols))
         model = open_model(path, jobs=jobs)
         if isinstance(model, BinaryModel):
             return cls(model, model.parameters, model.dev_perplexity)

@@ -14,12 +14,7 @@ from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.lattices import Inputs, read_lattices, write_lattices
 from lattune.formats.nbest import HEADER, Entry, table_lines
-from lattune.formats.outputs import (
-    Files,
-    check_lattice_outputs,
-    check_outputs,
-    table_files,
-)
+from lattune.formats.outputs import Files, check_lattice_outputs, check_outputs, table_files
 from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import FINAL, Lattices

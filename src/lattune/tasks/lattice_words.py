@@ -5,9 +5,7 @@ from itertools import chain
 
 from lattune.errors import InputError
 from lattune.formats.files import PathLike
-from lattune.formats.outputs import (
-    check_outputs,
-)
+from lattune.formats.outputs import check_outputs
 from lattune.formats.slf import slf_words
 from lattune.formats.slf_text import is_slf, parse_slf
 from lattune.formats.specifiers import Inputs, list_archives, listed_inputs

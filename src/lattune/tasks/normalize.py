@@ -14,10 +14,7 @@ from typing import Literal
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.metadata import metadata_path
-from lattune.formats.outputs import (
-    Files,
-    check_outputs,
-)
+from lattune.formats.outputs import Files, check_outputs
 from lattune.formats.word_list import read_word_list
 from lattune.ngram.symbols import SymbolTable
 from lattune.normalization.documents import Document, gather, unique_name

@@ -14,9 +14,7 @@ from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs, read_lattices, write_lattices
-from lattune.formats.outputs import (
-    check_lattice_outputs,
-)
+from lattune.formats.outputs import check_lattice_outputs
 from lattune.formats.parameters import given_parameters, scales
 from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of

@@ -23,10 +23,7 @@ from lattune.estimate.spec import ModelSpec
 from lattune.formats.corpus import Text, read_corpus, text_bytes
 from lattune.formats.files import PathLike, read_blocks, write_binary
 from lattune.formats.look_alikes import doubted
-from lattune.formats.outputs import (
-    Files,
-    check_outputs,
-)
+from lattune.formats.outputs import Files, check_outputs
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.perplexity import score_tokens
 from lattune.ngram.vocabulary import Vocabulary

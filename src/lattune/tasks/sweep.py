@@ -13,10 +13,7 @@ from lattune.errors import InputError, some
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import transcripts_of, write_transcripts
 from lattune.formats.lattices import Inputs, read_lattices
-from lattune.formats.outputs import (
-    Files,
-    check_outputs,
-)
+from lattune.formats.outputs import Files, check_outputs
 from lattune.formats.specifiers import listed_inputs
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.best_path import check_given_scales, check_scales

@@ -51,12 +51,14 @@ def decompile(wfst: BackoffWfst, symbols: SymbolTable) -> BackoffModel:
     if not _consistent(graph, states, histories, arcs, rows):
         raise _no_histories(wfst)
 
+    if len(last := histories[-1]):  # weighted histories stay contexts only below the top order
+        rows.append(np.column_stack((last, np.full(len(last), EOS_ID, np.int32))))
     index, entries = index_rows(vocabulary, rows)
     ln_prob, ln_backoff = np.zeros(len(index)), np.zeros(index.context_count)
     listed = np.zeros(len(index), bool)
-    places = np.concatenate(entries)
+    places = np.concatenate(entries[: len(arcs)])
     ln_prob[places], listed[places] = (-wfst.cost[np.concatenate(arcs)]).clip(LN_ZERO, 0), True
-    for of_length, history in zip(states[1:-1], histories[1:-1], strict=True):
+    for of_length, history in zip(states[1:], histories[1:], strict=True):
         ln_backoff[index.locate(history)] = -wfst.backoff_cost[of_length]
     return BackoffModel.completed(index, ln_prob, ln_backoff, listed)
 
