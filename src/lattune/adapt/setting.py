@@ -31,7 +31,7 @@ from lattune.tasks.build import tunable_model
 from lattune.tasks.compile import compile_lm
 from lattune.tasks.language_model import LanguageModel, Lm
 from lattune.tasks.sources import Sources, model_spec, named_sources
-from lattune.tuning.optimise import Prior, import_optimisers_meanwhile
+from lattune.tuning.optimise import Prior, importing_optimisers
 from lattune.wfst.backoff import BackoffWfst
 
 _AUTO_ORDER = 4  # on the SICP dev lattices, 5 gained nothing more
@@ -101,15 +101,11 @@ class Setting:
         lecture_of = read_lecture_of(request.segments, request.utt2spk)
         reference = None if ref is None else transcripts_of(ref)
         symbols = symbols_of(request.words)
-        old_lm = compile_lm(request.old_lm, symbols, jobs=request.jobs)
-        import_optimisers_meanwhile(request.jobs)
-        model, prior = tunable_model(
-            _with_models_for_fsts(request.sources, symbols),
-            spec,
-            request.jobs,
-            _AUTO_ORDER if spec.auto else None,
-            seed=request.seed,
-        )
+        with importing_optimisers(request.jobs):
+            old_lm = compile_lm(request.old_lm, symbols, jobs=request.jobs)
+            sources = _with_models_for_fsts(request.sources, symbols)
+            order = _AUTO_ORDER if spec.auto else None
+            model, prior = tunable_model(sources, spec, request.jobs, order, seed=request.seed)
         new_lm = NewLm.from_index(model.index, symbols, rarest_cost=_rarest_cost(model, prior))
         if with_own_words:
             added = Parameters(own_words.PARAMETERS)

@@ -10,10 +10,8 @@ from lattune.adapt.outcome import Outcome, Step, changed
 from lattune.adapt.own_lecture import OwnLecture
 from lattune.adapt.run import Adapted, Run
 from lattune.adapt.setting import Request, Setting
-from lattune.adapt.topic_lecture import TopicLecture, chosen_topics
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
-from lattune.estimate.topic_weights import check_mixture
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
 from lattune.lattice.batch import Lattices
@@ -54,6 +52,10 @@ def adapt_unsupervised(
     own_words, mbr = (request.spec.auto if flag is None else flag for flag in (own_words, mbr))
     settings: dict[str, Any] = {"iterations": iterations, "own_words": own_words, "mbr": mbr}
     if topic_mixture is not None:
+        # These import SciPy, which the other runs do while they count.
+        from lattune.adapt.topic_lecture import TopicLecture, chosen_topics
+        from lattune.estimate.topic_weights import check_mixture
+
         check_mixture(topic_mixture)
         if not request.spec.labels:
             raise InputError(

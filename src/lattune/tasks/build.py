@@ -22,7 +22,7 @@ from lattune.tasks.sharded_counts import size_in_bytes
 from lattune.tasks.sources import Sources, load_materials, model_inputs, model_spec
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
-from lattune.tuning.optimise import Prior, check_optimiser, import_optimisers_meanwhile, minimise
+from lattune.tuning.optimise import Prior, check_optimiser, importing_optimisers, minimise
 
 log = logging.getLogger(__name__)
 
@@ -60,10 +60,9 @@ def build(
         check_outputs({"the model": out, "the parameters": save_params}, {})
         check_model_output(out, inputs)
     memory_bytes = None if memory is None else size_in_bytes(memory)
-    if dev is not None:
-        import_optimisers_meanwhile(jobs)
     dev_text = None if dev is None else read_corpus(dev, jobs)
-    model, prior = tunable_model(sources, spec, jobs, seed=seed, memory_bytes=memory_bytes)
+    with importing_optimisers(1 if dev is None else jobs):
+        model, prior = tunable_model(sources, spec, jobs, seed=seed, memory_bytes=memory_bytes)
     values, dev_perplexity = prior.centre, None
     if dev_text is not None:
         events = scored_events(model.index, dev_text, spec.unk)

@@ -2,8 +2,9 @@
 
 import importlib
 import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,10 +36,18 @@ class Prior:
         return self.parameters.tuned if self.only is None else self.only
 
 
-def import_optimisers_meanwhile(jobs: int | None) -> None:
-    """SciPy's optimisers take a third of a second to import, which counting can hide."""
-    if job_count(jobs) > 1 and "scipy.optimize" not in sys.modules:
-        threading.Thread(target=importlib.import_module, args=["scipy.optimize"]).start()
+@contextmanager
+def importing_optimisers(jobs: int | None) -> Iterator[None]:
+    """SciPy's optimisers take a third of a second to import, which counting can hide.
+
+    The block must import nothing of SciPy: two threads can see each other's half-made modules.
+    """
+    if job_count(jobs) == 1 or "scipy.optimize" in sys.modules:
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(importlib.import_module, "scipy.optimize")
+        yield
 
 
 def check_optimiser(name: str) -> None:
