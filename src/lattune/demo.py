@@ -10,6 +10,7 @@ from lattune.adapt.claim import held_results
 from lattune.adapt.run import Adapted
 from lattune.adapt.unsupervised import adapt_unsupervised
 from lattune.errors import InputError, some
+from lattune.formats.atomic import replacing
 from lattune.formats.files import PathLike
 
 BUDGET_WORDS = 100  # a few minutes' work for each lecture
@@ -67,8 +68,8 @@ def copy_demo(folder: PathLike) -> None:
             raise InputError(f"{folder}: copying would replace {some(taken)}; give a new folder")
         for path, content in copies.items():
             if not path.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(content)  # write_binary would pack a .gz again
+                with replacing(path) as stream:  # write_binary would pack a .gz again
+                    stream.write(content)
     except OSError as error:
         raise InputError(
             f"{error.filename or folder}: cannot be written: {error.strerror}"

@@ -15,6 +15,7 @@ from lattune.adapt.setting import Request, Setting
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.arpa import write_arpa
+from lattune.formats.atomic import together
 from lattune.formats.corpus import Text, read_corpus
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
@@ -87,15 +88,15 @@ def adapt_discriminative(
         lecture = lectures[name]
         return run.adapt(name, lecture.lattices, lambda _: tuned(lecture), setting.reference_of)
 
-    adapted = run.finish(
-        [outcome(name) for name, _ in named],
-        parameters=parameters,
-        training={"steps": trained.history, "chosen": trained.chosen_step},
-    )
-    if run.folder:
-        write_parameters(run.folder / _PARAMETERS_FILE, parameters)
-        write_arpa(run.folder / _LM_FILE, setting.model.evaluate(values), request.jobs)
-    return adapted
+    with together():
+        if run.folder:
+            write_parameters(run.folder / _PARAMETERS_FILE, parameters)
+            write_arpa(run.folder / _LM_FILE, setting.model.evaluate(values), request.jobs)
+        return run.finish(
+            [outcome(name) for name, _ in named],
+            parameters=parameters,
+            training={"steps": trained.history, "chosen": trained.chosen_step},
+        )
 
 
 def _bound(run: Run, named: tuple[str, Lattices]) -> tuple[str, Lecture | Outcome]:

@@ -19,6 +19,7 @@ from lattune.adapt.folder import (
 from lattune.adapt.provenance import describe
 from lattune.adapt.transcripts import TranscriptStore
 from lattune.errors import InputError, some
+from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import Segment, read_segments, read_transcripts, transcript_text
 from lattune.formats.outputs import Files, check_outputs, suffix_of
@@ -68,8 +69,9 @@ def export_transcript(
         raise InputError(f"{out}: {_one_each(contents)}, or give a folder")
     files = {Path(out, f"{folder_name(name)}.{format}"): text for name, text in contents.items()}
     _check(Path(run), list(files), segments)
-    for file, text in files.items():
-        write_text(file, text)
+    with together():
+        for file, text in files.items():
+            write_text(file, text)
     return list(files)
 
 

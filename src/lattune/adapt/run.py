@@ -32,6 +32,7 @@ from lattune.adapt.summary import summarise
 from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.arpa import write_arpa
+from lattune.formats.atomic import remove, together
 from lattune.formats.corpus import is_path
 from lattune.formats.fst import write_fst
 from lattune.formats.kaldi_data import write_transcripts
@@ -166,6 +167,7 @@ class Run:
         request = self.setting.request
         return [*LM_FILES * request.write_lms, *[LATTICE_FILE] * request.write_lattices]
 
+    @together()
     def _store(
         self,
         folder: Path,
@@ -176,8 +178,8 @@ class Run:
     ) -> None:
         """outcome.json goes first and comes back last, so it stands only beside its own files."""
         request, symbols = self.setting.request, self.setting.new_lm.symbols
-        for name in ("outcome.json", *LM_FILES, LATTICE_FILE):
-            (folder / name).unlink(missing_ok=True)
+        for name in {"outcome.json", *LM_FILES, LATTICE_FILE}.difference(self._wanted_files()):
+            remove(folder / name)
         write_parameters(folder / "parameters.json", outcome.parameters)
         if request.write_lms:
             model = lecture.static_model(decoding.values)
@@ -217,10 +219,11 @@ class Run:
         hypotheses = dict(sorted(item for o in outcomes for item in o.steps[-1].hypotheses.items()))
         if self.folder:
             kept = {lecture_folder(outcome.name) for outcome in outcomes if not outcome.error}
+            with together():
+                write_transcripts(self.folder / "hyp.txt", hypotheses)
+                write_report(self.folder / "report.html", results, _utterances(outcomes, setting))
+                write_record(self.folder, "results", results)
             drop_other_lectures(self.folder, kept, request.spec.params)
-            write_transcripts(self.folder / "hyp.txt", hypotheses)
-            write_report(self.folder / "report.html", results, _utterances(outcomes, setting))
-            write_record(self.folder, "results", results)
         return Adapted(hypotheses, results)
 
 

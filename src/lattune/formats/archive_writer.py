@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO
 
 from lattune.errors import InputError
+from lattune.formats.atomic import together
 from lattune.formats.specifiers import Destination, open_output
 
 
@@ -26,7 +27,9 @@ class ArchiveWriter:
 
 @contextmanager
 def write_archive(to: Destination) -> Iterator[ArchiveWriter]:
-    """Files appear only when the block ends without an error, an scp after its archive."""
+    """Files appear only when the block ends without an error."""
     with ExitStack() as stack:
         scp = stack.enter_context(open_output(to.scp, to.scp[0] == "|")) if to.scp else None
         yield ArchiveWriter(to, stack.enter_context(open_output(to.ark, to.is_command)), scp)
+        with together():
+            stack.close()

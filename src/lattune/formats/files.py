@@ -1,4 +1,4 @@
-"""Opening files: compression, text encodings and atomic writes, for every format."""
+"""Opening files: compression and text encodings, for every format."""
 
 import bz2
 import codecs
@@ -9,7 +9,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -17,6 +17,7 @@ from isal import igzip, isal_zlib
 
 from lattune import _native
 from lattune.errors import InputError, some
+from lattune.formats.atomic import replacing
 
 PathLike = str | os.PathLike[str]
 
@@ -224,7 +225,7 @@ def write_binary(path: PathLike, *, durable: bool = False) -> Iterator[IO[bytes]
         return
     try:
         with (
-            _replacing(Path(path), durable) as stream,
+            _opened(Path(path), durable) as stream,
             _packed(stream, Path(path).suffix) as packed,
         ):
             yield packed
@@ -239,27 +240,11 @@ def write_text(path: PathLike, text: str, *, durable: bool = False) -> None:
         stream.write(text.encode())
 
 
-@contextmanager
-def _replacing(path: Path, durable: bool) -> Iterator[IO[bytes]]:
+def _opened(path: Path, durable: bool) -> AbstractContextManager[IO[bytes]]:
     # A device, a named pipe, or what the shell has opened: /dev/stdout may lead to a log file.
     if _OPEN_DESCRIPTOR.fullmatch(str(path)) or (path.exists() and not path.is_file()):
-        with open(path, "ab") as device:
-            yield device
-        return
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.partial")
-    try:
-        with open(partial, "xb") as stream:
-            yield stream
-            if durable:
-                stream.flush()
-                os.fsync(stream.fileno())
-        with suppress(FileNotFoundError):
-            partial.chmod(path.stat().st_mode)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        return open(path, "ab")
+    return replacing(path, durable=durable)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from urllib.parse import quote
 import numpy as np
 
 from lattune.errors import InputError, some
+from lattune.formats.atomic import rename, together
 from lattune.formats.files import split_fields, write_text
 from lattune.formats.slf import NULL
 from lattune.formats.slf_text import escaped
@@ -44,7 +45,10 @@ class SlfWriter:
                 )
             self._keys.add(key)
             text = _print(batch.take([row]), self._symbols, self._options.frame_seconds)
-            write_text(self._folder / f"{self._stem(key)}.slf{'.gz' * self._options.packed}", text)
+            with together(apart=True):
+                write_text(
+                    self._folder / f"{self._stem(key)}.slf{'.gz' * self._options.packed}", text
+                )
 
     def _stem(self, key: str) -> str:
         """Plain on every file system, and distinct even on those that ignore case."""
@@ -67,10 +71,10 @@ def write_slf(folder: str, options: SlfOptions, symbols: SymbolTable | None) -> 
         staging = TemporaryDirectory(".partial", ".", folder)
     with staging:
         yield SlfWriter(Path(staging.name), options, symbols)
-        with _writing(folder):
+        with _writing(folder), together(apart=True):  # before the staging folder goes
             names = set(os.listdir(staging.name))
             for name in names:
-                os.replace(os.path.join(staging.name, name), os.path.join(folder, name))
+                rename(Path(staging.name, name), Path(folder, name))
     if others := sorted(set(map(os.path.basename, slf_files(folder))) - names):
         log.warning("%s also holds lattices from before, which stay: %s", folder, some(others))
 

@@ -10,6 +10,7 @@ from lattune.estimate.assemble import assemble, needs_sampling
 from lattune.estimate.auto import PRIOR, richest, start_values
 from lattune.estimate.model import TunableModel
 from lattune.estimate.spec import ModelSpec
+from lattune.formats.atomic import together
 from lattune.formats.corpus import Text, read_corpus
 from lattune.formats.files import PathLike
 from lattune.formats.outputs import check_outputs
@@ -76,10 +77,11 @@ def build(
         log.warning("there is no dev text, so every parameter keeps its default; give --dev")
     static = model.evaluate(values, job_count(jobs))
     lm = LanguageModel(static, model.parameters.named(values), dev_perplexity)
-    if save_params is not None:
-        write_parameters(save_params, lm.parameters)
-    if out is not None:
-        lm.save(out, jobs=jobs)
+    with together():
+        if save_params is not None:
+            write_parameters(save_params, lm.parameters)
+        if out is not None:
+            lm.save(out, jobs=jobs)
     return made_from(lm, {**inputs, "the saved parameters": save_params})
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from lattune.errors import InputError
+from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.kaldi_tables import write_table
 from lattune.formats.lattices import Inputs
@@ -93,7 +94,7 @@ def write_confusions(
     places = [os.path.realpath(name) for name in names if name is not None]
     if "" in names or not places or len(set(places)) < len(places):
         raise InputError("give at least one output, and each a file name of its own")
-    with ExitStack() as stack:
+    with together(), ExitStack() as stack:
         if posteriors is not None:
             table = stack.enter_context(write_table(posteriors))
             for key, network in networks.items():

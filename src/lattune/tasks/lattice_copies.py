@@ -11,6 +11,7 @@ import numpy as np
 
 from lattune.arrays import bin_sums, offsets_of
 from lattune.errors import InputError, some
+from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.lattices import Inputs, read_lattices, write_lattices
 from lattune.formats.nbest import HEADER, Entry, table_lines
@@ -130,7 +131,7 @@ def write_nbest(
     check_outputs(outputs, {"words": words}, lattices)
     symbols = symbols_of(words)
     count, pathless = 0, []
-    with ExitStack() as stack:
+    with together(), ExitStack() as stack:
         text = None if out is None else stack.enter_context(write_binary(out))
         archive = (
             None if linear is None else stack.enter_context(write_lattices(linear, words=symbols))

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from lattune.errors import InputError, some
+from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_binary
 from lattune.formats.metadata import metadata_path
 from lattune.formats.outputs import Files, check_outputs
@@ -122,10 +123,8 @@ def _write(out: PathLike, table: Path, found: list[tuple[str, Document]]) -> Non
     for path, d in found:
         file, title = " ".join(path.split()), " ".join(d.title.split())
         writer.writerow([d.name, file, d.chapter, d.section, title, d.words])
-    # Nested, so that neither file is replaced until both are written.
-    with write_binary(out) as text, write_binary(table) as metadata:
+    with together(), write_binary(out) as text, write_binary(table) as metadata:
         for _, d in found:
             lines = [f"<DOC {d.name}>", *map(" ".join, d.sentences), "</DOC>\n"]
             text.write("\n".join(lines).encode())
-        text.flush()
         metadata.write(rows.getvalue().encode(errors="replace"))

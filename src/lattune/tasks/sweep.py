@@ -10,6 +10,7 @@ import numpy as np
 
 from lattune.arrays import Longs
 from lattune.errors import InputError, some
+from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import transcripts_of, write_transcripts
 from lattune.formats.lattices import Inputs, read_lattices
@@ -156,6 +157,7 @@ def _wer_line(counts: ErrorCounts) -> str:
     return f"{counts} [PARTIAL]" if counts.missing else str(counts)
 
 
+@together()
 def _save(result: Sweep, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for setting, counts in result.counts.items():

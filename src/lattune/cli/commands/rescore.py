@@ -55,6 +55,7 @@ def rescore(
     json: options.Json = False,
 ) -> None:
     """Replace the language model of lattices, and write their best paths."""
+    from lattune.formats.atomic import together
     from lattune.formats.kaldi_data import write_transcripts
     from lattune.formats.outputs import Files, check_outputs, table_files
     from lattune.formats.specifiers import Destination
@@ -71,24 +72,25 @@ def rescore(
     check_outputs({"--hyp": hyp, "--out-lattices": Files(table_files(out_lattices))}, {})
     inputs = {"--words": words, "--old-lm": old_lm, "--lm": lm, "--params": params}
     check_outputs({"--hyp": hyp}, inputs, lattices)
-    result = rescore(
-        lattices,
-        words,
-        old_lm,
-        lm,
-        lmwt=lmwt,
-        penalty=penalty,
-        params=params,
-        out_lattices=out_lattices,
-        engine=engine.value,
-        exact_removal=exact_removal,
-        max_arcs=max_arcs,
-        jobs=jobs,
-        allow_pipes=allow_pipes,
-    )
-    hypotheses = result.hypotheses
-    if hyp and not (json and hyp == "-"):
-        write_transcripts(hyp, hypotheses)
+    with together():
+        result = rescore(
+            lattices,
+            words,
+            old_lm,
+            lm,
+            lmwt=lmwt,
+            penalty=penalty,
+            params=params,
+            out_lattices=out_lattices,
+            engine=engine.value,
+            exact_removal=exact_removal,
+            max_arcs=max_arcs,
+            jobs=jobs,
+            allow_pipes=allow_pipes,
+        )
+        hypotheses = result.hypotheses
+        if hyp and not (json and hyp == "-"):
+            write_transcripts(hyp, hypotheses)
     if json:
         summary = {
             "utterances": len(hypotheses),
