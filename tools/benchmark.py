@@ -4,10 +4,13 @@ python tools/benchmark.py DATA [JOB...] [--runs 3]
 """
 
 import argparse
+import json
+import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -63,6 +66,18 @@ for name in in sample; do
   lmplz -o 3 -S 200M -T . < $name.txt > $name.arpa
   build_binary $name.arpa $name.bin
 done"""
+
+EARNINGS = '"$D"/public/scoring/earnings21-longform'
+KALDI_ERRORS = r"%WER \S+ \[ (\d+)"
+CALLS = f"{EARNINGS}/ref.txt {EARNINGS}/google.txt"
+TO_TRN = f"""for name in ref google; do
+  awk '{{id = $1; $1 = ""; print $0 " (s_" id ")"}}' {EARNINGS}/$name.txt > $name.trn
+done"""
+
+
+def same_errors(pattern: str, shell: Shell) -> str:
+    peers = int(re.findall(pattern, shell("cat peer.txt"))[0])
+    return f"errors {json.loads(shell('cat our.json'))['errors']:,}, {peers:,}"
 
 
 def same_perplexity(shell: Shell) -> str:
@@ -183,6 +198,25 @@ JOBS = {
     "adapt-cm": Job(f"{ADAPT} test --ref test/text --mix cm"),
     "adapt-cm-w": Job(f"{ADAPT} test --ref test/text {THESIS}"),
     "adapt-auto": Job(f"{ADAPT} test --auto"),
+    "wer-sclite": Job(
+        f"lattune wer {CALLS} --align sclite --json > our.json",
+        "sctk sclite -s -r ref.trn -h google.trn -i rm -o dtl stdout > peer.txt",
+        ("sctk",),
+        partial(same_errors, r"Percent Total Error.*\( *(\d+)"),
+        peer_setup=TO_TRN,
+    ),
+    "wer-kaldi": Job(
+        f"lattune wer {CALLS} --json > our.json",
+        f"compute-wer --text ark:{EARNINGS}/ref.txt ark:{EARNINGS}/google.txt > peer.txt",
+        ("compute-wer",),
+        partial(same_errors, KALDI_ERRORS),
+    ),
+    "wer-short": Job(
+        'lattune wer test/text "$S/expected/first-pass.hyp" --json > our.json',
+        'compute-wer --text ark:test/text ark:"$S/expected/first-pass.hyp" > peer.txt',
+        ("compute-wer",),
+        partial(same_errors, KALDI_ERRORS),
+    ),
     "help": Job("lattune --help"),
     "wer": Job("lattune wer small.txt small.txt", setup="head -20 test/text > small.txt"),
     # The peer only scores, with models made beforehand; lattune also estimates, cuts and writes.
