@@ -63,7 +63,7 @@ Out<int32_t> align_networks(In<int32_t> ref_links, In<float> ref_skip, In<float>
         for (size_t j = 0; j < m; ++j) change[j] = std::max(own, hyp_change.data()[j]);
         const size_t list = match_rows(i);
         require(list < match_offsets.size() && list + 1 < match_offsets.size(), "no such matches");
-        for (size_t k = match_offsets(list); k < static_cast<size_t>(match_offsets(list + 1)); ++k) {
+        for (size_t k = match_offsets(list), end = match_offsets(list + 1); k < end; ++k) {
           require(k < matches.size() && static_cast<size_t>(matches(k)) < m, "no such state");
           change[matches(k)] = 0;
         }

@@ -88,7 +88,10 @@ class Questions {
   void answer(Reply reply) {
     searches_.run();
     size_t search = 0;
-    for (auto [first, depth] : asked_) reply(Question{&levels_[first], depth, search}), search += depth;
+    for (auto [first, depth] : asked_) {
+      reply(Question{&levels_[first], depth, search});
+      search += depth;
+    }
     searches_.clear(), levels_.clear(), asked_.clear();
   }
 

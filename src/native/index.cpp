@@ -21,7 +21,7 @@ Out<int32_t> first_children(In<int32_t> history, size_t contexts) {
       first[parent[entry]] = entry;
     }
     int32_t next = size;
-    for (size_t context = contexts; context--;) first[context] = next = std::min(next, first[context]);
+    for (size_t h = contexts; h--;) first[h] = next = std::min(next, first[h]);
   }
   return to_numpy(std::move(first));
 }
@@ -90,7 +90,8 @@ Out<int32_t> find_children(In<int32_t> first_child, In<int32_t> entry_word, In<i
           const int32_t* line = word + base;
           uint32_t place = 0;  // from 1
           auto compare = [&](uint32_t k) {
-            place += -uint32_t((line[k] == s.wanted) & (base + k - s.from < s.to - s.from)) & (k + 1);
+            const bool is_child = base + k - s.from < s.to - s.from;
+            place += -uint32_t((line[k] == s.wanted) & is_child) & (k + 1);
           };
           if (base + kStride <= entries) {
 #pragma GCC unroll 1

@@ -13,7 +13,7 @@ using Column = nb::ndarray<int32_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 
 struct Pair {
   uint32_t history, word, place;
-  bool differs(const Pair& other) const { return (history != other.history) | (word != other.word); }
+  bool differs(const Pair& p) const { return (history != p.history) | (word != p.word); }
 };
 
 int bit_width(uint64_t value) {
@@ -54,14 +54,14 @@ nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, i
   size_t distinct = size;
   {
     nb::gil_scoped_release released;
-    uint32_t least = UINT32_MAX, most = 0, words = 0, rising = true;
+    uint32_t least = UINT32_MAX, most = 0, words = 0;
     for (size_t i = 0; i < size; ++i) {
       least = std::min(least, history[i]), most = std::max(most, history[i]), words |= word[i];
     }
     require((most | words) <= INT32_MAX, "a history or word is negative");
-    for (size_t i = 1; i < size && rising; ++i) {
-      rising = (uint64_t{history[i - 1]} << 32 | word[i - 1]) < (uint64_t{history[i]} << 32 | word[i]);
-    }
+    auto key = [&](size_t i) { return uint64_t{history[i]} << 32 | word[i]; };
+    bool rising = true;
+    for (size_t i = 1; i < size && rising; ++i) rising = key(i - 1) < key(i);
     if (rising) {
       std::iota(rank.begin(), rank.end(), first);
     } else {

@@ -85,9 +85,14 @@ nb::tuple tally_parts(In<int32_t> numbers, In<int64_t> offsets, int32_t least, s
       const size_t begin = offsets(p), end = offsets(p + 1);
       require(used <= begin && begin <= end && end <= numbers.size(), "offsets are out of order");
       seen[size] = 1;
-      for (size_t i = begin; i < end; ++i) found[used] = number[i], used += !seen[place(number[i])]++;
+      for (size_t i = begin; i < end; ++i) {
+        found[used] = number[i];
+        used += seen[place(number[i])]++ == 0;
+      }
       part.resize(used, static_cast<int32_t>(p));
-      while (count.size() < used) count.push_back(std::exchange(seen[place(found[count.size()])], 0));
+      for (size_t i = count.size(); i < used; ++i) {
+        count.push_back(std::exchange(seen[place(found[i])], 0));
+      }
     }
     found.resize(used);
   }

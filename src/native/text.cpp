@@ -67,7 +67,7 @@ nb::bytes sorted_lines(const WordTable& table) {
     for (int32_t id = 0; id < table.size(); ++id) {
       std::string_view word = table.word(id);
       uint64_t prefix = 0;
-      for (size_t i = 0; i < 8; ++i) prefix = prefix << 8 | (i < word.size() ? uint8_t(word[i]) : 0);
+      for (size_t i = 0; i < 8; ++i) prefix = prefix << 8 | uint8_t(i < word.size() ? word[i] : 0);
       words.emplace_back(prefix, word);
     }
     std::sort(words.begin(), words.end());
