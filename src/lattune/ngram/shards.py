@@ -10,11 +10,21 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Indices, Ints, Keys, bin_sums, offsets_of, scrambled
 from lattune.errors import InputError
-from lattune.ngram.corpus import NgramCounts, linked_counts
-from lattune.ngram.vocabulary import Vocabulary
+from lattune.ngram.corpus import Corpus, NgramCounts, linked_counts
+from lattune.ngram.index import ROOT, NgramIndex
+from lattune.ngram.vocabulary import NO_WORD, Vocabulary
+from lattune.parallel import map_ordered
 
 SAMPLE_RATE = 256
 _COUNT = 2  # the columns of a shard are word, history and count
+
+
+def shard_counts(corpus: Corpus, order: int) -> NgramCounts:
+    """`count_ngrams` without the links to suffixes, which only the merged counts need."""
+    vocabulary = corpus.vocabulary
+    starts, word, history, count = _native.count_ngrams(corpus.tokens, len(vocabulary), order, 1)
+    index = NgramIndex(vocabulary, tuple(dict.fromkeys(starts.tolist())), word, history, word[:0])
+    return NgramCounts(index, count)
 
 
 def hash_sample(counts: NgramCounts) -> Keys:
@@ -25,7 +35,7 @@ def hash_sample(counts: NgramCounts) -> Keys:
     of_word = np.array([zlib.crc32(word.encode()) for word in index.vocabulary.words], np.uint64)
     hashes = np.zeros(len(index), np.uint64)
     for span in map(index.span, range(1, index.order + 1)):
-        hashes[span] = scrambled(hashes[index.history[span]] + of_word[index.word[span]])
+        hashes[span] = scrambled(hashes.take(index.history[span]) + of_word.take(index.word[span]))
     return hashes[hashes < 2**64 // SAMPLE_RATE]
 
 
@@ -34,9 +44,10 @@ class Shard:
 
     def __init__(self, counts: NgramCounts, path: Path) -> None:
         index = counts.index
-        self.path, self.size, self.words = path, len(index), index.vocabulary.words
+        self.path, self.size = path, len(index)
+        self.words = "\n".join([*index.vocabulary.words, ""])  # far smaller than a tuple
         # bounds[n - 1][w]: the first n-gram whose first word is w or later.
-        self.bounds = [np.arange(1, len(self.words) + 2, dtype=np.int32)]
+        self.bounds = [np.arange(1, len(index.vocabulary) + 2, dtype=np.int32)]
         for _ in range(1, index.order):
             self.bounds.append(index.first_child[self.bounds[-1]])
         with open(path, "wb") as stream:
@@ -49,26 +60,28 @@ class Shard:
         )
 
 
-def merged(shards: Sequence[Shard], entries_at_once: int) -> NgramCounts:
-    """The sum of the shards. It takes a range of first words at a time from each."""
-    vocabulary = Vocabulary(chain.from_iterable(shard.words for shard in shards))
-    ids = [vocabulary.ids(shard.words) for shard in shards]
+# Of one order: words, histories numbered from 0 within the piece of the order below, and counts.
+Piece = tuple[Ints, Ints, Indices]
+
+
+def merged(shards: Sequence[Shard], entries_at_once: int, jobs: int = 1) -> NgramCounts:
+    """The sum of the shards. Each thread takes a range of first words at a time from all."""
+    vocabulary = Vocabulary(chain.from_iterable(shard.words.split("\n")[:-1] for shard in shards))
+    ids = [vocabulary.table.find(shard.words.encode()) for shard in shards]
     order, size = max(len(shard.bounds) for shard in shards), len(vocabulary)
     load, unigrams = np.zeros(size, np.int64), np.zeros(size + 1, np.int64)
     for shard, own in zip(shards, ids, strict=True):
         load[own] += np.diff(shard.bounds).sum(0)
         unigrams[own + 1] += shard.read(_COUNT, 1, len(own) + 1)
     count_type: type[np.integer] = np.uint32 if unigrams.max() < 2**32 else np.int64
-    cuts = np.flatnonzero(np.diff(offsets_of(load)[:-1] // entries_at_once, prepend=-1))
+    cuts = np.flatnonzero(np.diff(offsets_of(load)[:-1] * jobs // entries_at_once, prepend=-1))
 
-    # Per order, pieces of (word, history, count); a history is numbered within its own order.
-    pieces: list[list[tuple[Ints, Ints, Indices]]]
-    pieces = [[(np.arange(size, dtype=np.int32), np.zeros(size, np.int32), unigrams[1:])]]
-    pieces += [[] for _ in range(1, order)]
-    done = [size] + [0] * (order - 1)
-    for low, high in pairwise([*cuts.tolist(), size]):
-        ranges = [np.searchsorted(own, (low, high)) for own in ids]
-        places = [own[begin:end] for own, (begin, end) in zip(ids, ranges, strict=True)]
+    def merged_range(words: tuple[int, int]) -> list[Piece]:
+        low, high = words
+        own = np.arange(low, high, dtype=np.int32)
+        pieces: list[Piece] = [(own, np.zeros_like(own), unigrams[low + 1 : high + 1])]
+        ranges = [np.searchsorted(own, words) for own in ids]
+        places = [own[begin:end] - low for own, (begin, end) in zip(ids, ranges, strict=True)]
         for n in range(1, order):
             having = [i for i, shard in enumerate(shards) if n < len(shard.bounds)]
             parts = []
@@ -76,25 +89,36 @@ def merged(shards: Sequence[Shard], entries_at_once: int) -> NgramCounts:
                 begin, end = shards[i].bounds[n][ranges[i]].tolist()
                 word, history, count = (shards[i].read(c, begin, end) for c in range(3))
                 history -= shards[i].bounds[n - 1][ranges[i][0]]
-                parts.append((ids[i][word], places[i][history], count))
+                parts.append((ids[i].take(word), places[i].take(history), count))
             word, history, count = map(np.concatenate, zip(*parts, strict=True))
             kept, rank = _native.sort_pairs(history, word, 0, 1)
             summed = bin_sums(rank, count).astype(count_type)
-            pieces[n].append((word[:kept].copy(), history[:kept].copy(), summed))
+            pieces.append((word[:kept].copy(), history[:kept].copy(), summed))
             ends = np.cumsum([len(part[0]) for part in parts])
-            for i, place in zip(having, np.split(rank + done[n], ends), strict=False):
+            for i, place in zip(having, np.split(rank, ends), strict=False):
                 places[i] = place
-            done[n] += len(pieces[n][-1][0])
-            if sum(done) >= 2**31 - 2:
-                raise InputError("the text has over 2^31 n-grams; lower the order or use less text")
+        return pieces
 
-    starts = offsets_of(np.array([1, *done])).tolist()
-    word, history = np.full(starts[-1], -1, np.int32), np.zeros(starts[-1], np.int32)
-    total = np.zeros(starts[-1], count_type)
-    for n, of_order in enumerate(pieces):
-        at = starts[n + 2]
-        while of_order:
-            piece = of_order.pop()
-            span = slice(at := at - len(piece[0]), at + len(piece[0]))
-            word[span], history[span], total[span] = piece[0], piece[1] + starts[n], piece[2]
-    return linked_counts(vocabulary, starts, word, history, total)
+    done, sizes = [], np.zeros(order, np.int64)
+    for pieces in map_ordered(merged_range, pairwise([*cuts.tolist(), size]), jobs):
+        done.append(pieces)
+        sizes += [len(word) for word, _, _ in pieces]
+        if sizes.sum() >= 2**31 - 2:
+            raise InputError("the text has over 2^31 n-grams; lower the order or use less text")
+    starts = offsets_of(np.append(1, sizes)).tolist()
+    return linked_counts(vocabulary, starts, *_joined(done, starts, count_type), jobs)
+
+
+def _joined(ranges: list[list[Piece]], starts: list[int], count_type: type[np.integer]) -> Piece:
+    """The columns of an index. `ranges` is emptied on the way, so that memory stays level."""
+    word, history = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.int32)
+    count = np.empty(starts[-1], count_type)
+    word[ROOT], history[ROOT], count[ROOT] = NO_WORD, ROOT, 0
+    ends = starts[2:]
+    while ranges:
+        below = ROOT
+        for n, piece in enumerate(ranges.pop()):
+            span = slice(ends[n] - len(piece[0]), ends[n])
+            word[span], history[span], count[span] = piece[0], piece[1] + below, piece[2]
+            ends[n] = below = span.start
+    return word, history, count

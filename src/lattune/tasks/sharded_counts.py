@@ -12,13 +12,13 @@ import numpy as np
 from lattune.cluster import spread
 from lattune.errors import InputError
 from lattune.formats.corpus import parse_corpus
-from lattune.ngram.corpus import NgramCounts, count_ngrams
-from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged
+from lattune.ngram.corpus import NgramCounts
+from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged, shard_counts
 from lattune.parallel import job_count
 from lattune.progress import track
 
 # Peaks measured on one source without features; a mixture needs more.
-BYTES_PER_NGRAM, BASE_BYTES = 52, 150 << 20
+BYTES_PER_NGRAM, BASE_BYTES = 46, 150 << 20
 _CLUSTER_SHARD_BYTES = 8 << 20
 _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
@@ -48,7 +48,7 @@ def _count(text: bytes, order: int) -> tuple[NgramCounts, Any] | None:
         corpus = parse_corpus([text], "a shard", 1)
     except InputError:  # it has no words
         return None
-    counts = count_ngrams(corpus, order)
+    counts = shard_counts(corpus, order)
     return counts, hash_sample(counts)
 
 
@@ -65,7 +65,8 @@ def count_in_shards(
         for part in track(
             filter(None, spread(partial(_count, order=order), texts, jobs)), "Counting"
         ):
-            sample = np.union1d(sample, part[1])
+            sample = np.sort(np.concatenate((sample, part[1])))
+            sample = np.delete(sample, np.flatnonzero(sample[1:] == sample[:-1]))
             ngrams = len(sample) * SAMPLE_RATE
             if memory_bytes is not None and ngrams * BYTES_PER_NGRAM > room:
                 raise InputError(
@@ -82,4 +83,4 @@ def count_in_shards(
             del part
         if not shards:
             raise InputError(f"{name}: holds no words")
-        return merged(shards, max(min(room // 400, 1 << 22), 1 << 8))
+        return merged(shards, max(min(room // 400, 1 << 22), 1 << 8), job_count(jobs))
