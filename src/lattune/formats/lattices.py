@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from lattune.errors import InputError, some
 from lattune.formats.archive_writer import ArchiveWriter, write_archive
@@ -15,7 +16,6 @@ from lattune.formats.nbest import is_nbest, read_nbest
 from lattune.formats.read_ahead import read_ahead
 from lattune.formats.slf import SlfReader
 from lattune.formats.slf_text import is_slf
-from lattune.formats.slf_writer import SlfWriter, write_slf
 from lattune.formats.specifiers import (
     Archive,
     BrokenStream,
@@ -28,6 +28,9 @@ from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
 from lattune.ngram.symbols import SymbolTable
 from lattune.parallel import job_count
+
+if TYPE_CHECKING:
+    from lattune.formats.slf_writer import SlfWriter
 
 __all__ = [
     "Archive",
@@ -176,7 +179,7 @@ class LatticeWriter:
 @contextmanager
 def write_lattices(
     out: PathLike, *, form: str = "compact", words: PathLike | SymbolTable | None = None
-) -> Iterator[LatticeWriter | SlfWriter]:
+) -> Iterator["LatticeWriter | SlfWriter"]:
     """Open a path or a Kaldi wspecifier for CompactLattices, or for Lattices if `form` is lattice.
 
     `slf:DIR` is a folder of HTK SLF files, and needs `words` to spell the words.
@@ -186,6 +189,8 @@ def write_lattices(
         raise InputError(f"there is no form `{form}`; choose from {', '.join(_FORMS)}")
     destination = Destination.parse(out)
     if destination.slf:
+        from lattune.formats.slf_writer import write_slf  # its imports would slow every start
+
         symbols = None if words is None else symbols_of(words)
         with write_slf(destination.ark, destination.slf, symbols) as writer:
             yield writer

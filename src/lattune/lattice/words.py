@@ -16,6 +16,8 @@ def check_labels(
     topology: Topology, symbols: SymbolTable, keys: Sequence[str], origin: str = ""
 ) -> None:
     """Refuse a table that lacks a label of any arc, since it then spells the others wrongly too."""
+    if topology.word.max(initial=EPSILON) < symbols.first_gap:
+        return
     used = np.flatnonzero(np.bincount(topology.word)).tolist()
     if missing := [label for label in used if label != EPSILON and label not in symbols.word_of]:
         arc = int(np.argmax(np.isin(topology.word, missing)))
