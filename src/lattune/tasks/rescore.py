@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -78,7 +79,10 @@ def rescore(
     check_lattice_outputs(out_lattices, lattices, inputs)
     symbols = symbols_of(words)
     keep = out_lattices is not None
-    batches = read_lattices(lattices, words=symbols, transition_ids=keep, allow_pipes=allow_pipes)
+    batches = read_lattices(
+        lattices, words=symbols, transition_ids=keep, allow_pipes=allow_pipes, jobs=jobs
+    )
+    batches = chain([next(batches)], batches)  # so that reading goes on while the models load
     with (
         nullcontext()
         if out_lattices is None
