@@ -110,6 +110,17 @@ def test_ctrl_c_between_two_renames_still_leaves_a_whole_group(tmp_path, monkeyp
     assert contents(tmp_path) == {tmp_path / "a": b"new", tmp_path / "b": b"new"}
 
 
+def test_what_a_killed_run_left_of_a_lecture_is_cleared(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = "adapt", "unsupervised", "--iterations", "0", *ADAPT
+    dying = "import os, pathlib, lattune.cli.app; pathlib.Path.replace = lambda *_: os._exit(9)"
+    program = sys.executable, "-c", f"{dying}; lattune.cli.app.main()"
+    assert subprocess.run([*program, *command]).returncode == 9
+    assert {file.suffix for file in contents(tmp_path)} == {".partial"}
+    cli(*command)
+    assert ".partial" not in {file.suffix for file in contents(tmp_path)}
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_real_signal_while_lattices_are_being_written(tmp_path, number):
     (out := tmp_path / "out").mkdir()

@@ -32,7 +32,7 @@ from lattune.adapt.summary import summarise
 from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.arpa import write_arpa
-from lattune.formats.atomic import remove, together
+from lattune.formats.atomic import clear_leftovers, remove, together
 from lattune.formats.corpus import is_path
 from lattune.formats.fst import write_fst
 from lattune.formats.kaldi_data import write_transcripts
@@ -178,6 +178,7 @@ class Run:
     ) -> None:
         """outcome.json goes first and comes back last, so it stands only beside its own files."""
         request, symbols = self.setting.request, self.setting.new_lm.symbols
+        clear_leftovers(folder)
         for name in {"outcome.json", *LM_FILES, LATTICE_FILE}.difference(self._wanted_files()):
             remove(folder / name)
         write_parameters(folder / "parameters.json", outcome.parameters)

@@ -38,6 +38,12 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
         raise
 
 
+def clear_leftovers(folder: Path) -> None:
+    """Removes what a writer that was killed outright left behind. No other may be at work."""
+    for partial in folder.glob(".*.partial"):
+        partial.unlink(missing_ok=True)
+
+
 def rename(finished: Path, path: Path) -> None:
     with together() as steps:
         steps.append((finished, path))
@@ -65,7 +71,7 @@ def together(*, apart: bool = False) -> Iterator[Steps]:
         try:
             _carry_out(steps)
         except (KeyboardInterrupt, SystemExit):  # half a group is worse than a moment's delay
-            _carry_out(steps)
+            _carry_out([(new, path) for new, path in steps if new is None or new.exists()])
             raise
     finally:
         _group.reset(token)
@@ -80,7 +86,7 @@ def _carry_out(last_first: Steps) -> None:
         try:
             if finished is None:
                 path.unlink(missing_ok=True)
-            elif finished.exists():  # else an interrupted call got that far
+            else:
                 finished.replace(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
