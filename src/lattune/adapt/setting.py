@@ -8,7 +8,7 @@ import numpy as np
 
 from lattune.adapt.grouping import lectures, read_lecture_of
 from lattune.adapt.misplaced import check_lattices
-from lattune.errors import InputError
+from lattune.errors import InputError, check_seed
 from lattune.estimate import own_words
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
@@ -72,8 +72,7 @@ class Request:
         spec = model_spec(**{name: value for name, value in options.items() if name not in own})
         given = {name: value for name, value in options.items() if name in own}
         request = cls(listed_inputs(lattices), words, old_lm, sources, spec, **given)
-        if request.seed < 0:
-            raise InputError(f"the seed is {request.seed}; it must be 0 or more")
+        check_seed(request.seed)
         if (request.write_lms or request.write_lattices) and request.out is None:
             raise InputError("write_lms and write_lattices need a run folder; give `out`")
         return request

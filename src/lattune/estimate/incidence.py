@@ -1,7 +1,7 @@
 """Sparse matrices of ones.
 
-SciPy's would store each 1 in eight bytes, which for a large model is a sixth of its memory, and
-take a tenth of a second to import.
+SciPy's would store each 1 in eight bytes, which for a large model is a seventh of its memory,
+and take a tenth of a second to import.
 """
 
 from dataclasses import dataclass

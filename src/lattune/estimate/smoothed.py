@@ -24,7 +24,7 @@ from lattune.parallel import blocks, run_all
 log = logging.getLogger(__name__)
 
 _MAX_LN_WEIGHT = 200.0
-_BLOCK = 1 << 16
+_BLOCK = 1 << 16  # entries at a time, so that temporaries stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,13 +171,12 @@ class SmoothedComponent:
             kept = share.kept.take(layout.of_entry[part])
             np.add(kept * per_total.take(h), backoff.take(h) * below, out=prob[own])
 
+        def in_blocks(work: Callable[[slice], None], span: slice) -> None:
+            run_all(work, blocks(slice(0, span.stop - span.start), _BLOCK), selection.jobs)
+
         for share, layout in zip(shares, layouts, strict=True):
-            for work, span in (
-                (estimate_rows, layout.contexts),
-                (estimate_entries, layout.entries),
-            ):
-                parts = blocks(slice(0, span.stop - span.start), _BLOCK)
-                run_all(partial(work, share, layout), parts, selection.jobs)
+            in_blocks(partial(estimate_rows, share, layout), layout.contexts)
+            in_blocks(partial(estimate_entries, share, layout), layout.entries)
         backoff[layouts[-1].contexts.stop :] = 1
         longer = [selection.entry_span(n) for n in range(len(shares) + 1, self.index.order + 1)]
         for entries in longer:

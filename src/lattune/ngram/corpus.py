@@ -64,22 +64,27 @@ class NgramCounts:
 
 def count_ngrams(corpus: Corpus, order: int, jobs: int = 1) -> NgramCounts:
     """Counts up to `order`, or up to the longest n-gram there is. None spans `NO_WORD`."""
+    return linked(count_unlinked(corpus, order, jobs), jobs)
+
+
+def count_unlinked(corpus: Corpus, order: int, jobs: int = 1) -> NgramCounts:
+    """`count_ngrams` before `linked`, which a shard never needs."""
     vocabulary = corpus.vocabulary
     starts, word, history, count = _native.count_ngrams(corpus.tokens, len(vocabulary), order, jobs)
-    return linked_counts(vocabulary, starts.tolist(), word, history, count, jobs)
+    return unlinked_counts(vocabulary, starts.tolist(), word, history, count)
 
 
-def linked_counts(
-    vocabulary: Vocabulary,
-    starts: list[int],
-    word: Ints,
-    history: Ints,
-    count: Indices,
-    jobs: int = 1,
+def unlinked_counts(
+    vocabulary: Vocabulary, starts: list[int], word: Ints, history: Ints, count: Indices
 ) -> NgramCounts:
-    """Finds the suffix of each of the sorted n-grams of a text."""
-    backoff = np.zeros(len(word), np.int32)
-    index = NgramIndex(vocabulary, tuple(dict.fromkeys(starts)), word, history, backoff)
+    """Sorted n-grams, on an index whose `backoff` is still empty."""
+    index = NgramIndex(vocabulary, tuple(dict.fromkeys(starts)), word, history, word[:0])
+    return NgramCounts(index, count)
+
+
+def linked(counts: NgramCounts, jobs: int) -> NgramCounts:
+    """Finds the suffix of each of the n-grams of a text."""
+    index = replace(counts.index, backoff=np.zeros(len(counts.index), np.int32))
     for n in range(2, index.order + 1):
         find_suffixes(index, index, n, jobs)
-    return NgramCounts(index, count)
+    return replace(counts, index=index)

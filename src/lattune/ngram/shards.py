@@ -10,21 +10,13 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Indices, Ints, Keys, bin_sums, offsets_of, scrambled
 from lattune.errors import InputError
-from lattune.ngram.corpus import Corpus, NgramCounts, linked_counts
-from lattune.ngram.index import ROOT, NgramIndex
+from lattune.ngram.corpus import NgramCounts, linked, unlinked_counts
+from lattune.ngram.index import ROOT
 from lattune.ngram.vocabulary import NO_WORD, Vocabulary
 from lattune.parallel import map_ordered
 
 SAMPLE_RATE = 256
 _COUNT = 2  # the columns of a shard are word, history and count
-
-
-def shard_counts(corpus: Corpus, order: int) -> NgramCounts:
-    """`count_ngrams` without the links to suffixes, which only the merged counts need."""
-    vocabulary = corpus.vocabulary
-    starts, word, history, count = _native.count_ngrams(corpus.tokens, len(vocabulary), order, 1)
-    index = NgramIndex(vocabulary, tuple(dict.fromkeys(starts.tolist())), word, history, word[:0])
-    return NgramCounts(index, count)
 
 
 def hash_sample(counts: NgramCounts) -> Keys:
@@ -106,7 +98,7 @@ def merged(shards: Sequence[Shard], entries_at_once: int, jobs: int = 1) -> Ngra
         if sizes.sum() >= 2**31 - 2:
             raise InputError("the text has over 2^31 n-grams; lower the order or use less text")
     starts = offsets_of(np.append(1, sizes)).tolist()
-    return linked_counts(vocabulary, starts, *_joined(done, starts, count_type), jobs)
+    return linked(unlinked_counts(vocabulary, starts, *_joined(done, starts, count_type)), jobs)
 
 
 def _joined(ranges: list[list[Piece]], starts: list[int], count_type: type[np.integer]) -> Piece:

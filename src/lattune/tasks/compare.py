@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lattune.errors import InputError
+from lattune.errors import InputError, check_seed
 from lattune.formats.files import PathLike
 from lattune.scoring.alignment import Transcripts
 from lattune.scoring.comparison import Comparison, ComparisonMatrix, compare_all_pairs
@@ -44,8 +44,7 @@ def compare_many(
         raise InputError("give two systems or more, as a mapping of name to hypotheses")
     if resample not in ("utterance", "speaker"):
         raise InputError(f"cannot resample by `{resample}`; choose utterance or speaker")
-    if seed < 0:
-        raise InputError(f"the seed is {seed}; it must be 0 or more")
+    check_seed(seed)
     roles = {f"system {name}": system for name, system in systems.items()}
     alignments = dict(zip(systems, aligned(ref, roles, **scoring), strict=True))
     return compare_all_pairs(alignments, resample=resample, seed=seed)

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from lattune.cluster import spread
-from lattune.errors import InputError, some
+from lattune.errors import InputError, check_seed, some
 from lattune.estimate.data_selection.chunks import numbered_lines
 from lattune.estimate.data_selection.ranking import DOCUMENT_TAG, Cut, Ranking
 from lattune.estimate.data_selection.sample import sample_lines
@@ -74,8 +74,7 @@ def select(
     The general model is of `general`, by default the pools: of a sample, or else of all of it.
     """
     _check_cut(keep, threshold, dev, method)
-    if seed < 0:
-        raise InputError(f"the seed is {seed}; it must be 0 or more")
+    check_seed(seed)
     inputs = dict(model_inputs(in_domain, ModelSpec()), dev=dev, general=general)
     check_outputs({"the selection": out}, {"pool": Files(named_sources(pools).values()), **inputs})
     trials: dict[float, float] = {}

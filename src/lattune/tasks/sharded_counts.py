@@ -12,8 +12,8 @@ import numpy as np
 from lattune.cluster import spread
 from lattune.errors import InputError
 from lattune.formats.corpus import parse_corpus
-from lattune.ngram.corpus import NgramCounts
-from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged, shard_counts
+from lattune.ngram.corpus import NgramCounts, count_unlinked
+from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged
 from lattune.parallel import job_count
 from lattune.progress import track
 
@@ -48,7 +48,7 @@ def _count(text: bytes, order: int) -> tuple[NgramCounts, Any] | None:
         corpus = parse_corpus([text], "a shard", 1)
     except InputError:  # it has no words
         return None
-    counts = shard_counts(corpus, order)
+    counts = count_unlinked(corpus, order)
     return counts, hash_sample(counts)
 
 
@@ -65,6 +65,7 @@ def count_in_shards(
         for part in track(
             filter(None, spread(partial(_count, order=order), texts, jobs)), "Counting"
         ):
+            # np.union1d hashes, which is slower than sorting.
             sample = np.sort(np.concatenate((sample, part[1])))
             sample = np.delete(sample, np.flatnonzero(sample[1:] == sample[:-1]))
             ngrams = len(sample) * SAMPLE_RATE

@@ -69,6 +69,10 @@ def named_sources(sources: Sources) -> dict[str, SourceLike]:
     return named
 
 
+def _feature_names(spec: ModelSpec) -> tuple[str, ...]:
+    return *(spec.mix_features or ()), *(spec.weight_features or ())
+
+
 def model_inputs(sources: Sources, spec: ModelSpec) -> Iterator[tuple[str, object]]:
     """The role and the value, often a path, of all that a model is made from but its `params`."""
     yield "vocab", spec.vocab
@@ -78,10 +82,7 @@ def model_inputs(sources: Sources, spec: ModelSpec) -> Iterator[tuple[str, objec
         yield f"source {name}", source
         if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
             yield f"metadata of {name}", metadata_path(source)
-        own = spec.of_source(name)
-        for feature in map(
-            Feature.named, (*(own.mix_features or ()), *(own.weight_features or ()))
-        ):
+        for feature in map(Feature.named, _feature_names(spec.of_source(name))):
             if feature.kind == "file":
                 yield f"feature {feature.name} of {name}", feature.argument
 
@@ -168,9 +169,7 @@ def load_materials(
         own = spec.of_source(source.name)
         order = own.order or (text_order if isinstance(source.content, Corpus) else None)
         materials.append(prepare(source, order, vocabulary, spec.unk, spelling, job_count(jobs)))
-        for feature in map(
-            Feature.named, (*(own.mix_features or ()), *(own.weight_features or ()))
-        ):
+        for feature in map(Feature.named, _feature_names(own)):
             if feature.kind == "file":
                 materials[-1].given[feature.argument] = _given(feature.argument, materials[-1])
     return materials
@@ -179,7 +178,7 @@ def load_materials(
 def _needs_whole_text(spec: ModelSpec) -> str | None:
     """The first option, if any, that counts alone cannot serve."""
     specs = [spec, *map(spec.of_source, spec.per_source)]
-    names = [n for own in specs for n in (*(own.mix_features or ()), *(own.weight_features or ()))]
+    names = [n for own in specs for n in _feature_names(own)]
     needy = [f"the feature {n}" for n in names if Feature.named(n).kind in ("entropy", "frequency")]
     return next(iter(["--auto"] * spec.auto + ["--labels"] * bool(spec.labels) + needy), None)
 
