@@ -95,6 +95,7 @@ def test_heads_that_are_cut_or_unusual():
         b"u1 \0B\xd6\xfd\xb2\x7e\x06\0\0\0vector",
         b"VERSION=1.0\nN=2\tL=1\nJ=0\tS=0\tE=1\ta=-1.5\n",
         (FIXTURES / "nbest-v1.txt").read_bytes(),
+        (FIXTURES / "run-v1/lectures/u/outcome.json").read_bytes(),
         b"it fell to -1.5\nand rose again\n",
         b"<eps>\t0\na\t1\n",
         b"a\t3\na b\t0.5\nb c\t1e-05\n",

@@ -30,7 +30,7 @@ _CONVINCING_RISES = 10
 _NUMBER = r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf|nan)"
 _SCORE = re.compile(rf"({_NUMBER})|tensor\(\[?({_NUMBER})\]?(?:,[^()]*)?\)")
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"')
-_LIST_KEY = re.compile(r'"(?:hypotheses|hyp_[0-9]+)"\s*:\s*[\[{]')
+_LIST_KEY = re.compile(r'"hypotheses"\s*:\s*\[\s*[\[\]{]|"hyp_[0-9]+"\s*:\s*\{')
 _NOT_SPACE = re.compile(r"\S")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NAMED_WIDTH = re.compile(r"(?:(?:^|[_.-])(?:width|bw)|preds_out_size)([1-9][0-9]*)(?=[_.-]|$)")
