@@ -36,7 +36,9 @@ class _Piece(NamedTuple):
     text: bytes
 
 
-class _Listed(NamedTuple):
+class Listed(NamedTuple):
+    """Some n-grams of one order."""
+
     rows: Ints
     ln_prob: Floats
     ln_backoff: Floats  # empty if no line has one
@@ -80,14 +82,14 @@ def _declared_counts(piece: _Piece, name: PathLike) -> Iterator[tuple[int, int]]
             raise InputError(f"{name}, line {number}: expected `ngram 1=123`, found `{found}`")
 
 
-def _parse(piece: _Piece, table: _native.WordTable, name: PathLike) -> _Listed:
+def _parse(piece: _Piece, table: _native.WordTable, name: PathLike) -> Listed:
     order, text = piece.section, piece.text
     ids, prob, backoff, bad = _native.parse_arpa_lines(text, order, table)
     if bad < 0:
         prob *= LN_10
         backoff.clip(-99, _MAX_LOG10_BACKOFF, out=backoff)
         backoff *= LN_10
-        return _Listed(ids.reshape(-1, order), prob.clip(LN_ZERO, np.inf, out=prob), backoff)
+        return Listed(ids.reshape(-1, order), prob.clip(LN_ZERO, np.inf, out=prob), backoff)
     line = text[bad : text.index(b"\n", bad)].decode()
     words = split_fields(line)[1 : order + 1]
     unlisted = [word for word in words if table.find(f"{word}\n".encode())[0] < 0]
@@ -106,7 +108,7 @@ def parse_arpa(
     """The model in `text_chunks`. Missing prefixes and suffixes get their backed-off values."""
     table = _native.WordTable()
     declared: dict[int, int] = {}
-    sections: dict[int, list[_Listed]] = defaultdict(list)
+    sections: dict[int, list[Listed]] = defaultdict(list)
 
     def longer_ngrams() -> Iterator[_Piece]:
         for piece in _pieces(chunks, name):
@@ -122,7 +124,7 @@ def parse_arpa(
             elif piece.section > 1:
                 yield piece
 
-    def renumbered(listed: _Listed) -> _Listed:
+    def renumbered(listed: Listed) -> Listed:
         new_id.take(listed.rows, out=listed.rows, mode="clip")
         return listed
 
@@ -145,12 +147,13 @@ def parse_arpa(
             )
     top = max(order for order, size in sizes.items() if size)
     orders = [sections.pop(order, []) for order in range(1, top + 1)]
-    return _assemble(orders, vocabulary, name, job_count(jobs))
+    return assemble(orders, vocabulary, name, job_count(jobs))
 
 
-def _assemble(
-    sections: list[list[_Listed]], vocabulary: Vocabulary, name: PathLike, jobs: int
+def assemble(
+    sections: list[list[Listed]], vocabulary: Vocabulary, name: PathLike, jobs: int
 ) -> BackoffModel:
+    """The model of each order's n-grams, which may be unsorted. Empties `sections`."""
     index, entries = index_pieces(vocabulary, [[p.rows for p in parts] for parts in sections], jobs)
     work = []
     for places in entries:

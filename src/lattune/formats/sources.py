@@ -6,12 +6,11 @@ from os import PathLike as OsPathLike
 from pathlib import Path
 
 from lattune.formats.arpa import DATA_LINE, parse_arpa
-from lattune.formats.binary_model import MAGIC
 from lattune.formats.corpus import parse_corpus, text_bytes
 from lattune.formats.counts import looks_like_counts, parse_counts
 from lattune.formats.files import PathLike, read_blocks, text_chunks
 from lattune.formats.look_alikes import refuse_symbol_table
-from lattune.formats.models import read_model, refuse_foreign
+from lattune.formats.models import is_binary_model, read_model, refuse_foreign
 from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.model import BackoffModel
 from lattune.parallel import job_count
@@ -23,7 +22,7 @@ def is_model_file(path: object) -> bool:
     """Whether it is a regular file that holds an ARPA or binary model."""
     if not (isinstance(path, str | OsPathLike) and Path(path).is_file()):
         return False
-    if next(read_blocks(path, len(MAGIC)), b"") == MAGIC:
+    if is_binary_model(next(read_blocks(path, 64), b"")):
         return True
     _, lines = next(text_chunks(read_blocks(path, 1 << 16), path), (1, b""))
     return bool(DATA_LINE.search(lines))
@@ -37,7 +36,7 @@ def read_source(
     blocks = read_blocks(path)
     head = next(blocks, b"")
     refuse_foreign(head, path)
-    if head.startswith(MAGIC):
+    if is_binary_model(head):
         return read_model(path, chain([head], blocks), jobs=jobs)
     chunks = text_chunks(chain([head], blocks), path)
     first = next(chunks, (1, b""))
