@@ -6,7 +6,6 @@ from .adapt.unsupervised import adapt_unsupervised as adapt_unsupervised
 from .cluster import use_cluster as use_cluster
 from .errors import InputError as InputError
 from .formats.ctm_out import write_ctm as write_ctm
-from .formats.lattices import read_lattices as read_lattices
 from .formats.lattices import write_lattices as write_lattices
 from .formats.symbols import read_symbols as read_symbols
 from .lattice.batch import Lattices as Lattices
@@ -27,6 +26,7 @@ from .tasks.decode import decode as decode
 from .tasks.draw import draw_lattice as draw_lattice
 from .tasks.edit import boost as boost
 from .tasks.edit import prune as prune
+from .tasks.first_pass import read_lattices as read_lattices
 from .tasks.label_topics import label_topics as label_topics
 from .tasks.language_model import LanguageModel as LanguageModel
 from .tasks.lattice_copies import copy_lattices as copy_lattices

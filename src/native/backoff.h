@@ -2,10 +2,13 @@
 #pragma once
 
 #include <algorithm>
+#include <tuple>
 
 #include "kernel.h"
 
 namespace lattune {
+
+using GraphArrays = std::tuple<int32_t, In<int32_t>, In<int32_t>, In<int32_t>, In<int32_t>>;
 
 // Checks each state as it is visited: a batch of lattices touches little of a large model.
 struct BackoffGraph {
@@ -19,6 +22,20 @@ struct BackoffGraph {
       : start(start), states(backoff.size()), arcs(word.size()), first_arc(first_arc.data()),
         word(word.data()), target(target.data()), backoff(backoff.data()) {
     require(first_arc.size() == states + 1 && target.size() == arcs, "LM arrays differ in size");
+  }
+
+  explicit BackoffGraph(const GraphArrays& in)
+      : BackoffGraph(std::get<0>(in), std::get<1>(in), std::get<2>(in), std::get<3>(in),
+                     std::get<4>(in)) {}
+
+  // The arc of a word among those of a state that has been checked, or -1.
+  int32_t find(int32_t state, int32_t wanted) const {
+    const int32_t *begin = word + first_arc[state], *end = word + first_arc[state + 1];
+    if (wanted >= 0 && wanted < end - begin && begin[wanted] == wanted) {
+      return first_arc[state] + wanted;  // as in the root of an index
+    }
+    const int32_t* at = std::lower_bound(begin, end, wanted);
+    return at < end && *at == wanted ? int32_t(at - word) : -1;
   }
 
   void check(int32_t state) const {

@@ -1,6 +1,7 @@
 // The fields of a text's lines.
 #pragma once
 
+#include <cmath>
 #include <cstring>
 #if defined(__SSE2__) && defined(__GNUC__)
 #include <emmintrin.h>
@@ -23,6 +24,29 @@ inline std::string_view whole_lines(const nb::bytes& data) {
   std::string_view text = view(data);
   require(text.empty() || text.back() == '\n', "text must end in a line feed");
   return text;
+}
+
+// Plain decimals of up to 15 digits convert exactly by one division; strtod takes the rest.
+inline bool parse_number(std::string_view field, double& value) {
+  static constexpr double kPowers[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                       1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+  if (field.empty()) return false;
+  const char *at = field.data() + (field[0] == '-'), *end = field.data() + field.size();
+  uint64_t mantissa = 0;
+  auto digits = [&] {
+    const char* begin = at;
+    for (; at < end && static_cast<unsigned>(*at - '0') < 10; ++at)
+      mantissa = 10 * mantissa + (*at - '0');
+    return at - begin;
+  };
+  auto whole = digits(), decimals = at < end && *at == '.' ? (++at, digits()) : 0;
+  if (at == end && whole + decimals > 0 && whole + decimals <= 15) {
+    value = (field[0] == '-' ? -1.0 : 1.0) * static_cast<double>(mantissa) / kPowers[decimals];
+    return true;
+  }
+  char* stop;
+  value = std::strtod(field.data(), &stop);  // white space follows every field
+  return stop == end && !std::isnan(value) && value != HUGE_VAL;
 }
 
 // A place in `whole_lines`.

@@ -1,11 +1,15 @@
 // A checked view of the arrays of a Topology (lattice/batch.py).
 #pragma once
 
+#include <tuple>
+
 #include "kernel.h"
 
 namespace lattune {
 
 constexpr int32_t FINAL = -1;
+
+using TopologyArrays = std::tuple<In<int32_t>, In<int32_t>, In<int32_t>, In<int32_t>>;
 
 // Once constructed, every offset is in range, and every arc is final or leads to a later state
 // of its own utterance. Does not need the GIL, and does not keep the arrays alive.
@@ -31,6 +35,9 @@ struct Topology {
     }
     require(sound, "a lattice has a negative label, a misplaced final arc or an unsorted state");
   }
+
+  explicit Topology(const TopologyArrays& in)
+      : Topology(std::get<0>(in), std::get<1>(in), std::get<2>(in), std::get<3>(in)) {}
 
   // Whether `offsets` rises from 0 to `total`.
   template <class T>

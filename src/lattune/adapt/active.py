@@ -15,21 +15,17 @@ from lattune.adapt.lecture import Decoding, Lecture, Said
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.request_file import write_request
 from lattune.adapt.run import Adapted, Run
-from lattune.adapt.setting import Request, Setting
+from lattune.adapt.setting import Heard, Request, Setting
 from lattune.adapt.transcripts import TranscriptStore
 from lattune.adapt.unsupervised import iterate, open_lecture
 from lattune.arrays import Floats
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
-from lattune.lattice.batch import Lattices
 from lattune.lattice.confusion import Networks, confusion_networks
-from lattune.ngram.symbols import SymbolTable
+from lattune.tasks.first_pass import OldLm, Words
 from lattune.tasks.keywords import taking
-from lattune.tasks.language_model import Lm
 from lattune.tasks.sources import Sources, model_spec
-from lattune.wfst.backoff import BackoffWfst
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +37,9 @@ _SIMULATED_SHARES = (0.25, 0.5, 1.0)  # of the budget: the points of the report'
 @taking(Request, ModelSpec, model_spec)
 def adapt_active(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
-    old_lm: Lm | BackoffWfst,
-    sources: Sources,
+    words: Words | None = None,
+    old_lm: OldLm | None = None,
+    sources: Sources | None = None,
     *,
     budget: int = 300,
     strategy: str = "confidence",
@@ -97,32 +93,33 @@ class ActiveRun:
         """Without a store, the transcriber is simulated."""
         self.plan, self.store = plan, store
         self.written = self.store.read() if self.store else {}
-        self.setting = Setting.load(request, with_own_words=plan.own_words)
+        self.setting = Setting(request, own_words=plan.own_words)
         self.run = Run("active", self.setting, {**vars(plan), "simulated": not self.store})
-        # Each lecture before any transcript, by its first utterance: every retuning begins there.
+        # Each lecture before any transcript, by name: every retuning begins there.
         self._starts: dict[str, tuple[Floats, Step]] = {}
 
-    def available(self, keys: Iterable[str]) -> dict[str, Sequence[str]]:
+    def available(self, lecture: str, keys: Iterable[str]) -> dict[str, Sequence[str]]:
         if self.store is None:
-            return self.setting.reference_of(keys)
+            return self.setting.reference_of(lecture, keys)
         return {key: self.written[key] for key in keys if key in self.written}
 
-    def work(self, given: Lattices) -> tuple[Outcome, Lecture, Decoding]:
-        plan, store, said = self.plan, self.store, self.available(given.keys)
+    def work(self, given: Heard) -> tuple[Outcome, Lecture, Decoding]:
+        plan, store = self.plan, self.store
+        said = self.available(given.name, given.lattices.keys) if store else given.reference
         rounds, lecture = [said] if said else [], None
-        if not (store and rounds and given.keys[0] in self._starts):
+        if not (store and rounds and given.name in self._starts):
             lecture = open_lecture(self.setting, given, {})
             last = replace(
                 iterate(lecture, 1 if plan.hyp_weight else 0)[-1], minimise_risk=plan.mbr
             )
-            self._starts[given.keys[0]] = last.values, Step("untranscribed", last.hypotheses, 0)
+            self._starts[given.name] = last.values, Step("untranscribed", last.hypotheses, 0)
         if store is None:
             order = [key for key in ordered(last, plan.strategy) if key in said]
             budgets = (int(share * plan.budget) for share in _SIMULATED_SHARES)
             rounds = [{key: said[key] for key in within(order, said, b)} for b in budgets]
-        values, *steps = self._starts[given.keys[0]]
+        values, *steps = self._starts[given.name]
         for number, said in enumerate(rounds):
-            if lecture is None or plan.own_words:
+            if lecture is None or plan.own_words or not self.setting.shared:
                 lecture = open_lecture(self.setting, given, said)
             last = replace(retuned(lecture, values, said, plan.hyp_weight), minimise_risk=plan.mbr)
             name = "transcribed" if store else f"{_SIMULATED_SHARES[number]:.0%} of budget"
@@ -195,7 +192,10 @@ def _keeping(outcome: Outcome, written: Mapping[str, list[str]]) -> Outcome:
     if not outcome.error:
         return outcome
     hypotheses = {key: written.get(key, words) for key, words in outcome.first_pass.items()}
-    return replace(outcome, steps=[replace(outcome.steps[-1], hypotheses=hypotheses)])
+    spelled = {key: written.get(key, words) for key, words in outcome.written.items()}
+    return replace(
+        outcome, steps=[replace(outcome.steps[-1], hypotheses=hypotheses)], written=spelled
+    )
 
 
 def _report_unusable(
@@ -205,7 +205,7 @@ def _report_unusable(
         log.warning(
             f"{store.path}: no lattice has the id of {some(strays)}; those lines are unused"
         )
-    known = setting.new_lm.symbols.label_of
+    known = setting.symbols.label_of
     if unknown := sorted(
         {word for words in written.values() for word in words if word not in known}
     ):

@@ -1,13 +1,12 @@
 """Tuning the model, LMWT and the word penalty on word errors (Hsu 2009, 8.2.1)."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from lattune.adapt.claim import claim_folder
-from lattune.adapt.error_training import METHODS, Trainer, decode
+from lattune.adapt.error_training import METHODS, Trainer
 from lattune.adapt.folder import TUNED_FILES
-from lattune.adapt.lecture import Decoding, Lecture
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.provenance import describe
 from lattune.adapt.run import LECTURE_ERRORS, Adapted, Run
@@ -21,15 +20,13 @@ from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
 from lattune.formats.parameters import write_parameters
 from lattune.lattice.batch import Lattices
-from lattune.ngram.symbols import SymbolTable
 from lattune.parallel import map_ordered
 from lattune.progress import track
 from lattune.scoring.alignment import Transcripts
+from lattune.tasks.first_pass import OldLm, Words
 from lattune.tasks.keywords import taking
-from lattune.tasks.language_model import Lm
 from lattune.tasks.sources import Sources, model_spec
 from lattune.tuning.rivals import SCALES, decoding_scales
-from lattune.wfst.backoff import BackoffWfst
 
 _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 
@@ -37,9 +34,9 @@ _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 @taking(Request, ModelSpec, model_spec)
 def adapt_discriminative(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
-    old_lm: Lm | BackoffWfst,
-    sources: Sources,
+    words: Words | None = None,
+    old_lm: OldLm | None = None,
+    sources: Sources | None = None,
     *,
     ref: PathLike | Transcripts,
     objective: str = "risk",
@@ -57,52 +54,58 @@ def adapt_discriminative(
     request = Request.of(lattices, words, old_lm, sources, {**options, "ref": ref})
     claim_folder(request, "discriminative", dev)
     dev_text = None if dev is None else read_corpus(dev, request.jobs)
-    setting = Setting.load(request)
+    setting = Setting(request)
+    if dev is not None and not setting.shared:
+        raise InputError(
+            "--dev is one text, so it cannot tune a source that each lecture has apart"
+        )
     described = None if dev is None else describe(dev)
     run = Run("discriminative", setting, {"objective": objective, "dev": described})
-    named = list(track(map_ordered(partial(_bound, run), run.lectures(), request.jobs), "Binding"))
+    digests: dict[str, dict[str, str]] = {}
+
+    def bound(named: tuple[str, Lattices]) -> tuple[str, Lecture | Outcome]:
+        """Never resumed, nor sent to a cluster: every result depends on all the lectures."""
+        name, lattices = named
+        digests[name] = run.basis(name, lattices, setting.reference_of)
+        try:
+            heard = setting.heard(name, lattices)
+            return name, Lecture(setting, heard, heard.reference)
+        except LECTURE_ERRORS as error:
+            return name, run.failure(name, lattices, error)
+
+    named = list(track(map_ordered(bound, setting.lectures(), request.jobs), "Binding"))
     lectures = {name: one for name, one in named if isinstance(one, Lecture)}
     failures = {name: one for name, one in named if isinstance(one, Outcome)}
     if not lectures:
         return run.finish(list(failures.values()))  # raises the first failure
     keys = [key for lecture in lectures.values() for key in lecture.bound.keys]
-    if not (reference := setting.reference_of(keys)):
+    reference = {k: words for one in lectures.values() for k, words in one.heard.reference.items()}
+    if not reference:
         raise InputError(
             f"the reference has none of the lattices' utterances ({some(keys, 3)}); "
             "give lines of `utterance-id words` with the same ids"
         )
-    trained = Trainer(setting, list(lectures.values()), METHODS[objective]).train(
-        reference, dev_text
-    )
+    trainer = Trainer(setting, list(lectures.values()), METHODS[objective])
+    trained = trainer.train(reference, dev_text)
     values, (lmwt, penalty) = trained.values[:-SCALES], decoding_scales(trained.values)
-    parameters = {**setting.model.parameters.named(values), "lmwt": lmwt, "penalty": penalty}
-
-    def tuned(lecture: Lecture) -> tuple[Outcome, Lecture, Decoding]:
-        before, after = decode(lecture, trained.start), decode(lecture, trained.values)
-        steps = [Step("perplexity", before.hypotheses), Step(objective, after.hypotheses)]
-        return replace(Outcome.of(lecture, after, steps), parameters=parameters), lecture, after
+    parameters = {**trainer.prior.parameters.named(values), "lmwt": lmwt, "penalty": penalty}
 
     def outcome(name: str) -> Outcome:
         if name in failures:
             return failures[name]
         lecture = lectures[name]
-        return run.adapt(name, lecture.lattices, lambda _: tuned(lecture), setting.reference_of)
+        before, after = (trainer.decode(lecture, one) for one in (trained.start, trained.values))
+        steps = [Step("perplexity", before.hypotheses), Step(objective, after.hypotheses)]
+        tuned = replace(Outcome.of(lecture, after, steps), parameters=parameters)
+        return run.keep(digests[name], tuned, lecture, after)
 
     with together():
         if run.folder:
             write_parameters(run.folder / _PARAMETERS_FILE, parameters)
-            write_arpa(run.folder / _LM_FILE, setting.model.evaluate(values), request.jobs)
+        if run.folder and setting.shared:
+            write_arpa(run.folder / _LM_FILE, setting.shared.model.evaluate(values), request.jobs)
         return run.finish(
             [outcome(name) for name, _ in named],
             parameters=parameters,
             training={"steps": trained.history, "chosen": trained.chosen_step},
         )
-
-
-def _bound(run: Run, named: tuple[str, Lattices]) -> tuple[str, Lecture | Outcome]:
-    """Never resumed, nor sent to a cluster: every result depends on all the lectures."""
-    name, lattices = named
-    try:
-        return name, Lecture(run.setting, lattices)
-    except LECTURE_ERRORS as error:
-        return name, run.failure(name, lattices, error)

@@ -1,24 +1,25 @@
 """Tuning one set of values on the word errors of several lectures, stopped by cross-validation."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattune.adapt.lecture import Decoding, Lecture, Said
 from lattune.adapt.setting import Setting
-from lattune.arrays import Floats
-from lattune.estimate.parameters import Parameters
+from lattune.arrays import Floats, Longs
+from lattune.estimate.parameters import Parameter, Parameters
 from lattune.formats.corpus import read_corpus
+from lattune.lattice.posteriors import Scales
 from lattune.ngram.corpus import Corpus
 from lattune.progress import track
 from lattune.scoring.alignment import align_transcripts
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
 from lattune.tuning.margin import margin_violation
-from lattune.tuning.optimise import Prior, minimise
+from lattune.tuning.optimise import Objective, Prior, minimise
 from lattune.tuning.risk import expected_errors
 from lattune.tuning.rivals import (
     SCALES,
@@ -63,29 +64,70 @@ class _Point(NamedTuple):
     loss: float
 
 
-def decode(lecture: Lecture, values: Floats) -> Decoding:
-    """Under the model's values followed by the scales."""
-    lmwt, penalty = decoding_scales(values)
-    setting = replace(lecture.setting, lmwt=lmwt, penalty=penalty)
-    return replace(lecture.decode(values[:-SCALES]), setting=setting)
+class _Group(NamedTuple):
+    """The lectures that have one model, whose values at `own` are the tuned ones at `tuned`."""
+
+    lectures: list[Lecture]
+    own: Longs
+    tuned: Longs
+
+    def values(self, tuned: Floats) -> Floats:
+        values = self.lectures[0].prior.centre.copy()
+        values[self.own] = tuned[self.tuned]
+        return values
 
 
-@dataclass(frozen=True, eq=False)
+def _summed(parts: Sequence[tuple[_Group, Objective]], scales: int) -> Objective:
+    """Each part is a function of its group's values followed by so many scales."""
+
+    def objective(values: Floats) -> tuple[float, Callable[[], Floats]]:
+        first = len(values) - scales
+        losses = [part(np.append(group.values(values), values[first:])) for group, part in parts]
+
+        def gradient() -> Floats:
+            total = np.zeros(len(values))
+            for (group, _), (_, own_gradient) in zip(parts, losses, strict=True):
+                own = own_gradient()
+                total[group.tuned] += own[group.own]
+                total[first:] += own[len(own) - scales :]
+            return total
+
+        return sum(loss for loss, _ in losses), gradient
+
+    return objective
+
+
 class Trainer:
-    setting: Setting
-    lectures: Sequence[Lecture]
-    method: Method
+    """Of a text that each lecture has apart, only the mixing is tuned: its smoothing is its own."""
+
+    def __init__(self, setting: Setting, lectures: Sequence[Lecture], method: Method) -> None:
+        self.setting, self.method, self.groups = setting, method, list[_Group]()
+        tuned: dict[str, tuple[int, Parameter, float]] = {}
+        for members in [list(lectures)] if setting.shared else [[one] for one in lectures]:
+            prior, own, places = members[0].prior, [], []
+            for at, (p, centre) in enumerate(zip(prior.parameters.all, prior.centre, strict=True)):
+                if p.name.partition(".")[0] not in setting.sources.templates or ".mix." in p.name:
+                    own.append(at)
+                    places.append(tuned.setdefault(p.name, (len(tuned), p, centre))[0])
+            self.groups.append(_Group(members, np.array(own, int), np.array(places, int)))
+        parameters = Parameters(p for _, p, _ in tuned.values())
+        self.prior = Prior(parameters, np.array([c for *_, c in tuned.values()]), prior.strength)
+
+    def decode(self, lecture: Lecture, values: Floats) -> Decoding:
+        """Under the tuned values followed by the scales."""
+        group = next(group for group in self.groups if lecture in group.lectures)
+        scales = Scales(*decoding_scales(values), self.setting.scales.sharpness)
+        return replace(lecture.decode(group.values(values)), scales=scales)
 
     def train(self, reference: Said, dev: Corpus | None) -> Trained:
         """`reference` is in order of time, since neighbouring utterances are held out together."""
         setting, spec = self.setting, self.setting.request.spec
-        text = _text_of(reference) if dev is None else dev
-        prior, values = setting.prior, setting.prior.centre
-        if spec.auto:
-            events = scored_events(setting.model.index, text, spec.unk)
-            prior, values = choose_prior(
-                setting.model, events, values, spec.prior, setting.request.jobs
-            )
+        text = reference if dev is None else dev
+        prior, values = self.prior, self.prior.centre
+        if spec.auto and setting.shared:
+            model = setting.shared.model
+            events = scored_events(model.index, dev or _text_of(reference), spec.unk)
+            prior, values = choose_prior(model, events, values, spec.prior, setting.request.jobs)
         optimum = self._likeliest(text, prior, values)
         path = self._descend(reference, prior, optimum)
 
@@ -96,7 +138,7 @@ class Trainer:
             held = {keys[u]: reference[keys[u]] for u in block}
             rest = {key: words for key, words in reference.items() if key not in held}
             # A start that had seen the held-out words would look better than it is.
-            start = self._likeliest(_text_of(rest), prior, optimum) if dev is None else optimum
+            start = self._likeliest(rest, prior, optimum) if dev is None else optimum
             errors = [self._errors(held, p.values) for p in self._descend(rest, prior, start)]
             held_out_errors += np.take(errors, np.arange(len(path)), mode="clip")
 
@@ -119,16 +161,23 @@ class Trainer:
         ]
         return Trained(path[0].values, path[chosen].values, history, chosen)
 
-    def _likeliest(self, text: Corpus, prior: Prior, start: Floats) -> Floats:
-        model = self.setting.model
-        events = scored_events(model.index, text, self.setting.request.spec.unk)
-        likelihood = Likelihood.of_events(model, events)
-        return minimise(likelihood, likelihood.size, prior, start)
+    def _likeliest(self, text: Corpus | Said, prior: Prior, start: Floats) -> Floats:
+        parts = []
+        for group in self.groups:
+            own, model = text, group.lectures[0].model
+            if not isinstance(own, Corpus):
+                keys = {key for lecture in group.lectures for key in lecture.bound.keys}
+                if not any(said := [words for key, words in own.items() if key in keys]):
+                    continue
+                own = read_corpus(said)
+            events = scored_events(model.index, own, self.setting.request.spec.unk)
+            parts.append((group, Likelihood.of_events(model, events)))
+        return minimise(_summed(parts, 0), sum(part.size for _, part in parts), prior, start)
 
     def _descend(self, reference: Said, model_prior: Prior, start: Floats) -> list[_Point]:
         """The start, then each step from it."""
         setting, (loss, optimiser, steps_per_round) = self.setting, self.method
-        scales = Parameters(scale_parameters(setting.lmwt, setting.penalty))
+        scales = Parameters(scale_parameters(*setting.scales))
         given = setting.request.spec.prior
         prior = Prior(
             Parameters(model_prior.parameters.all + scales.all),
@@ -140,12 +189,12 @@ class Trainer:
         for _ in range(ROUNDS):
             steps = [path[-1].values if path else prior.centre]
             rivals = self._rivals(reference, steps[0])
-            if not len(rivals.sizes):
+            if not (lists := sum(len(own.sizes) for _, own in rivals)):
                 return [_Point(prior.centre, 0.0)]
-            objective = objective_of(loss, rivals, setting.model)
+            objective = _objective(loss, rivals)
             minimise(
                 objective,
-                len(rivals.sizes),
+                lists,
                 self._narrowed(prior, rivals, steps[0]) if optimiser == "powell" else prior,
                 steps[0],
                 optimiser=optimiser,
@@ -155,34 +204,39 @@ class Trainer:
             path += [_Point(values, objective(values)[0]) for values in steps[bool(path) :]]
         return path
 
-    def _narrowed(self, prior: Prior, rivals: Rivals, values: Floats) -> Prior:
+    def _narrowed(self, prior: Prior, rivals: list[tuple[_Group, Rivals]], values: Floats) -> Prior:
         """Frees LMWT, the penalty and the parameters in which the expected errors are steepest."""
-        gradient = objective_of(expected_errors, rivals, self.setting.model)(values)[1]()
+        gradient = _objective(expected_errors, rivals)(values)[1]()
         slope = np.abs(gradient * [p.prior_sd for p in prior.parameters.all])
         own = prior.free[:-SCALES]
         steepest = own[np.argsort(-slope[own], kind="stable")[:POWELL_PARAMETERS]]
         return replace(prior, only=np.append(prior.free[-SCALES:-1], steepest))
 
-    def _having(self, reference: Said) -> list[Lecture]:
-        return [one for one in self.lectures if any(key in reference for key in one.bound.keys)]
+    def _rivals(self, reference: Said, values: Floats) -> list[tuple[_Group, Rivals]]:
+        def lists(one: Lecture) -> Rivals:
+            cost, symbols = self.decode(one, values).cost, self.setting.symbols
+            return Rivals.of(one.bound, one.events, cost, reference, symbols, LIST_SIZE)
 
-    def _rivals(self, reference: Said, values: Floats) -> Rivals:
-        symbols = self.setting.new_lm.symbols
-        return Rivals.joined(
-            [
-                Rivals.of(
-                    one.bound, one.events, decode(one, values).cost, reference, symbols, LIST_SIZE
-                )
-                for one in self._having(reference)
-            ]
-        )
+        having = ((group, _having(group.lectures, reference)) for group in self.groups)
+        joined = ((group, Rivals.joined(list(map(lists, own)))) for group, own in having if own)
+        return [(group, rivals) for group, rivals in joined if len(rivals.sizes)]
 
     def _errors(self, reference: Said, values: Floats) -> int:
         """Of the best paths through the whole lattices."""
         hypotheses: dict[str, list[str]] = {}
-        for lecture in self._having(reference):
-            hypotheses |= decode(lecture, values).hypotheses
+        for group in self.groups:
+            for lecture in _having(group.lectures, reference):
+                hypotheses |= self.decode(lecture, values).hypotheses
         return align_transcripts(reference, hypotheses).counts().errors
+
+
+def _having(lectures: Sequence[Lecture], reference: Said) -> list[Lecture]:
+    return [one for one in lectures if any(key in reference for key in one.bound.keys)]
+
+
+def _objective(loss: Loss, rivals: Sequence[tuple[_Group, Rivals]]) -> Objective:
+    parts = [(group, objective_of(loss, own, group.lectures[0].model)) for group, own in rivals]
+    return _summed(parts, SCALES)
 
 
 def _text_of(reference: Said) -> Corpus:

@@ -16,7 +16,8 @@ RUN_FILES = (
 )
 TUNED_FILES = "parameters.json", "lm.arpa.gz"  # of a discriminative run
 LM_FILES, LATTICE_FILE = ("lm.arpa.gz", "G.fst"), "lat.gz"
-LECTURE_FILES = "outcome.json", "parameters.json", *LM_FILES, LATTICE_FILE
+WORDS_FILE = "lattice-words.txt"  # for those two, if the run had no words.txt
+LECTURE_FILES = "outcome.json", "parameters.json", *LM_FILES, LATTICE_FILE, WORDS_FILE
 
 
 def read_record(folder: Path, kind: str) -> dict[str, Any]:

@@ -74,7 +74,10 @@ def lectures(
 
 
 def _archive_name(origin: str, taken: set[str]) -> str:
-    name = PurePath(origin).name.removesuffix(".gz").removeprefix("lat.") or "lattices"
+    name = (
+        PurePath(origin).name.removesuffix(".gz").removeprefix("lat.").removesuffix(".jsonl")
+        or "lattices"
+    )
     while name in taken:
         name += "+"
     return name

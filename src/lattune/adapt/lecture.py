@@ -1,21 +1,21 @@
 """One lecture's lattices, bound once to the model."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lattune.adapt.setting import Setting
+from lattune.adapt.setting import Heard, Setting
 from lattune.arrays import Floats, Indices, Ints, Longs, Singles
 from lattune.estimate.model import BoundModel
-from lattune.lattice.batch import Lattices
-from lattune.lattice.best_path import Paths, best_paths
-from lattune.lattice.bound import BoundLattices, bind_lattices
+from lattune.lattice.best_path import Paths
+from lattune.lattice.bound import BoundLattices
 from lattune.lattice.confusion import Networks, confusion_networks
-from lattune.lattice.posteriors import scaled_costs
-from lattune.lattice.words import path_words, spelled
+from lattune.lattice.posteriors import Scales
+from lattune.lattice.words import listed, spelled
 from lattune.ngram.binding import Events, bind_tokens
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import BackoffModel
@@ -32,6 +32,7 @@ class Decoding:
     """A lecture under one set of parameter values."""
 
     setting: Setting
+    scales: Scales
     bound: BoundLattices
     values: Floats
     graph_cost: Singles
@@ -39,16 +40,18 @@ class Decoding:
 
     @cached_property
     def paths(self) -> Paths:
-        lmwt, penalty = self.setting.lmwt, self.setting.penalty
-        costs = self.graph_cost, self.bound.acoustic_cost
-        return best_paths(self.bound.topology, *costs, lmwt=lmwt, penalty=penalty)
+        return self.scales.best_paths(
+            self.bound.topology, self.graph_cost, self.bound.acoustic_cost
+        )
 
     @cached_property
     def hypotheses(self) -> Hypotheses:
         spoken = (
             self.networks.words() if self.minimise_risk else self.paths.labels(self.bound.topology)
         )
-        return spelled(*spoken, self.setting.new_lm.symbols, self.bound.keys)
+        return listed(
+            spelled(*spoken, self.setting.symbols, self.bound.keys), self.bound.source.written
+        )
 
     @property
     def confidence(self) -> dict[str, float]:
@@ -61,7 +64,7 @@ class Decoding:
     def cost(self) -> Floats:
         """Per arc, scaled."""
         costs = self.graph_cost, self.bound.acoustic_cost
-        return scaled_costs(self.bound.topology, *costs, self.setting.lmwt, self.setting.penalty)
+        return self.scales.sharpness * self.scales.cost(self.bound.topology, *costs)
 
     @cached_property
     def networks(self) -> Networks:
@@ -77,24 +80,31 @@ class Tokens(NamedTuple):
     utterance: Longs
 
 
-def first_pass(setting: Setting, lattices: Lattices) -> Hypotheses:
-    costs = lattices.graph_cost, lattices.acoustic_cost
-    paths = best_paths(lattices.topology, *costs, lmwt=setting.lmwt, penalty=setting.penalty)
-    return path_words(
-        paths, lattices.topology, setting.new_lm.symbols, lattices.keys, lattices.origin
-    )
-
-
 class Lecture:
-    def __init__(self, setting: Setting, lattices: Lattices) -> None:
-        self.setting, self.lattices = setting, lattices
-        self.bound = bind_lattices(lattices, setting.old_lm, setting.new_lm)
-        self.events = Events(setting.model.index, self.bound.context, self.bound.gram)
-        self.ln_prob: BoundModel = setting.model.bind(self.events)
+    def __init__(self, setting: Setting, heard: Heard, said: Said) -> None:
+        """`said` has every transcript that it may come to be tuned on."""
+        self.setting, self.heard, self.lattices = setting, heard, heard.lattices
+        self.model, self.lookup, self.prior = setting.model_for(heard, said)
+        exact = setting.request.exact_removal
+        bound = setting.first_pass.bind(
+            self.lattices, self.lookup, setting.scales, exact_removal=exact
+        )
+        self._keyword_cost = setting.keyword_cost(heard)
+        self._hold(replace(bound, fixed_cost=bound.fixed_cost + self.keyword_cost(bound)))
+        if setting.beam < math.inf:
+            cost = Lecture.decode(self, self.prior.centre).cost / setting.scales.sharpness
+            self._hold(self.bound.pruned(cost, setting.beam))
+
+    def keyword_cost(self, bound: BoundLattices) -> Singles:
+        return self._keyword_cost[bound.asked] * (bound.event >= 0)
+
+    def _hold(self, bound: BoundLattices) -> None:
+        self.bound, self.events = bound, Events(self.model.index, bound.context, bound.gram)
+        self.ln_prob: BoundModel = self.model.bind(self.events)
 
     def decode(self, values: Floats) -> Decoding:
         graph_cost = self.bound.graph_cost(-self.ln_prob(values)[0])
-        return Decoding(self.setting, self.bound, values, graph_cost)
+        return Decoding(self.setting, self.setting.scales, self.bound, values, graph_cost)
 
     def recount(self, last: Decoding, said: Said) -> None:
         """Updates what the model has learnt from the lecture itself; here, nothing."""
@@ -102,17 +112,17 @@ class Lecture:
     def tuned(self, last: Decoding, said: Said, hypothesis_weight: float) -> Decoding:
         """Tuned on the transcripts, and with this weight on `last`'s best paths of the rest."""
         likelihood = self.likelihood(last, said, hypothesis_weight)
-        prior = self.setting.prior
+        prior = self.prior
         return self.decode(
             minimise(likelihood, likelihood.size, prior, last.values, tolerance=5e-5)
         )
 
     def likelihood(self, last: Decoding, said: Said, hypothesis_weight: float) -> Likelihood:
         _, _, events, weight = self._tuning_events(last, said, hypothesis_weight)
-        return Likelihood(self.setting.model.bind(events), weight)
+        return Likelihood(self.model.bind(events), weight)
 
     def static_model(self, values: Floats) -> BackoffModel:
-        return self.setting.model.evaluate(values)
+        return self.setting.whole_model(self.heard).evaluate(values)
 
     def tokens(self, index: NgramIndex, said: Said) -> Tokens:
         """A word that the index lacks has the gram ROOT, and empties the history."""

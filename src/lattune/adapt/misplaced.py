@@ -6,8 +6,9 @@ from contextlib import closing
 
 from lattune.errors import InputError
 from lattune.formats.arpa import DATA_LINE
-from lattune.formats.binary_model import MAGIC
+from lattune.formats.models import is_binary_model
 from lattune.formats.nbest import is_nbest
+from lattune.formats.recogniser_lists import holds_lists
 from lattune.formats.slf_text import is_slf
 from lattune.formats.specifiers import SLF_SUFFIX, Archive, Inputs, list_archives, listed_inputs
 
@@ -17,7 +18,7 @@ _REPEAT = "If it is a source, repeat the flag, as in --source A --source B"
 def check_lattices(lattices: Inputs) -> None:
     """A damaged archive fails alone, later; but a source among the lattices stops the run."""
     given = listed_inputs(lattices)
-    for item in given:
+    for item in (one for one in given if isinstance(one, str | os.PathLike)):
         try:
             archives = list_archives(item)
         except InputError as error:
@@ -25,8 +26,6 @@ def check_lattices(lattices: Inputs) -> None:
             raise InputError(f"{error}{hint}") from None
         if archives[0].name == os.fspath(item) and _is_source(archives[0]):
             raise InputError(f"{item}: was given as lattices, but holds none. {_REPEAT}")
-    if not given:
-        list_archives(given)
 
 
 def _is_source(archive: Archive) -> bool:
@@ -41,11 +40,11 @@ def _is_source(archive: Archive) -> bool:
             head = next(blocks, b"")
     except InputError:
         return False
-    if head.startswith(MAGIC):
+    if is_binary_model(head):
         return True
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "ignore").encode()
-    if b"\0" in head or is_slf(head) or is_nbest(head):
+    if b"\0" in head or is_slf(head) or is_nbest(head) or holds_lists(head):
         return False
     # In Kaldi's text form, an id stands alone on its line, and most other lines start with a state.
     rows = [fields for line in head.split(b"\n")[:200] if (fields := line.split())]

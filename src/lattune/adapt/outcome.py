@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from lattune.adapt.lecture import Decoding, Hypotheses, Lecture, first_pass
+from lattune.adapt.lecture import Decoding, Hypotheses, Lecture, Said
 from lattune.lattice.bound import Coverage
 from lattune.lattice.fit import misfits
 
@@ -25,6 +25,7 @@ class Outcome:
     coverage: Coverage = field(default_factory=Coverage)
     pathless: list[str] = field(default_factory=list)
     oracle: Hypotheses | None = None  # after tuning on the reference
+    written: Hypotheses = field(default_factory=dict)  # the result, as n-best lists spelled it
     topics: dict[str, Any] | None = None  # the weights of a topic mixture over the lecture
     transcribed: list[str] = field(default_factory=list)
     to_transcribe: list[str] = field(default_factory=list)
@@ -35,11 +36,13 @@ class Outcome:
     @classmethod
     def of(cls, lecture: Lecture, last: Decoding, steps: list[Step]) -> "Outcome":
         keys = lecture.bound.keys
-        doubts = misfits(lecture.lattices, last.bound, last.graph_cost, lecture.setting.new_lm)
+        keywords = lecture.keyword_cost(last.bound)
+        plain = replace(last.bound, fixed_cost=last.bound.fixed_cost - keywords)
+        doubts = misfits(plain, last.graph_cost - keywords, lecture.lookup)
         return cls(
-            first_pass=first_pass(lecture.setting, lecture.lattices),
+            first_pass=lecture.heard.first_pass,
             steps=steps,
-            parameters=lecture.setting.prior.parameters.named(last.values),
+            parameters=lecture.prior.parameters.named(last.values),
             confidence=last.confidence,
             coverage=replace(lecture.bound.coverage, misfits=doubts),
             pathless=[key for key, found in zip(keys, last.paths.found, strict=True) if not found],
@@ -47,7 +50,8 @@ class Outcome:
 
     def as_json(self) -> dict[str, Any]:
         steps = [vars(step) for step in self.steps]
-        return {**vars(self), "steps": steps, "coverage": vars(self.coverage)}
+        own = {name: value for name, value in vars(self).items() if value or name != "written"}
+        return {**own, "steps": steps, "coverage": vars(self.coverage)}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Outcome":
@@ -58,5 +62,5 @@ class Outcome:
         return cls(**{**stored, "steps": steps, "coverage": Coverage(**coverage)})  # type: ignore[arg-type]
 
 
-def changed(before: Hypotheses, after: Hypotheses) -> int:
+def changed(before: Said, after: Said) -> int:
     return sum(words != before[key] for key, words in after.items())

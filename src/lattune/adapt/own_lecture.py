@@ -7,12 +7,11 @@ import numpy as np
 
 from lattune import _native
 from lattune.adapt.lecture import Decoding, Lecture, Said
-from lattune.adapt.setting import Setting
+from lattune.adapt.setting import Heard, Setting
 from lattune.arrays import Floats
 from lattune.estimate.model import Backward
 from lattune.estimate.own_words import ORDER, PARAMETERS, OwnCounts, for_decoding, mix_in
 from lattune.formats.corpus import read_corpus
-from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.bound import MAX_ARCS, NewLm
 from lattune.lattice.compose import NO_EVENT, NO_QUERY, NativeEngine, Queries
 from lattune.lattice.posteriors import forward_backward, sample_paths
@@ -21,7 +20,7 @@ from lattune.ngram.construct import unite
 from lattune.ngram.corpus import count_ngrams
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.vocabulary import EOS_ID, UNKNOWN_SPELLINGS, Vocabulary
+from lattune.ngram.vocabulary import UNKNOWN_SPELLINGS, Vocabulary
 from lattune.tuning.likelihood import Likelihood
 
 _DRAWS = 20  # paths per utterance; n-grams on none of them are too unlikely to count
@@ -33,25 +32,18 @@ _OWN = slice(-len(PARAMETERS), None)
 class OwnLecture(Lecture):
     """Its lattices are also bound to an index of the n-grams that are likely in them."""
 
-    def __init__(self, setting: Setting, lattices: Lattices, said: Said) -> None:
+    def __init__(self, setting: Setting, heard: Heard, said: Said) -> None:
         """`said` has every transcript that may come to be counted."""
-        super().__init__(setting, lattices)
-        self.index = self._likely_ngrams(super().decode(setting.prior.centre), said)
-        own_lm = NewLm.from_index(self.index, setting.new_lm.symbols)
+        super().__init__(setting, heard, said)
+        lattices = heard.lattices
+        self.index = self._likely_ngrams(super().decode(self.prior.centre), said)
+        own_lm = NewLm.from_index(self.index, setting.symbols)
         bound, topology = self.bound, self.bound.topology
-        word = np.where(topology.target == FINAL, EOS_ID, own_lm.word[topology.word])
+        word = own_lm.queries(bound.asked)
         word[bound.event == NO_EVENT] = NO_QUERY
         queries = Queries(topology, word, np.zeros(len(lattices), bool), MAX_ARCS)
         composed, context, gram = NativeEngine().exact(queries, own_lm.graph)
-        arc = composed.source_arc
-        self.bound = replace(
-            bound,
-            topology=composed.topology,
-            source_arc=bound.source_arc[arc],
-            fixed_cost=bound.fixed_cost[arc],
-            acoustic_cost=bound.acoustic_cost[arc],
-            event=bound.event[arc],
-        )
+        self.bound = bound.rebuilt(composed.topology, composed.source_arc)
         # A query is an event of the own index in one utterance. The last event stands for none.
         events = Events(self.index, np.append(context, ROOT), np.append(gram.clip(ROOT), ROOT))
         first_arc = composed.topology.first_arc[composed.topology.first_state]
@@ -63,7 +55,7 @@ class OwnLecture(Lecture):
         self.counts: OwnCounts | None = None
 
     def _likely_ngrams(self, decoding: Decoding, said: Said) -> NgramIndex:
-        topology, symbols = self.bound.topology, self.setting.new_lm.symbols
+        topology, symbols = self.bound.topology, self.setting.symbols
         posteriors = forward_backward(topology, decoding.cost)
         drawn = sample_paths(topology, posteriors, _DRAWS, self.setting.request.seed)
         offsets, labels = drawn.labels(topology)
@@ -71,14 +63,14 @@ class OwnLecture(Lecture):
         sentences = [words[begin:end] for begin, end in pairwise(offsets.tolist())]
         sentences += [list(said[key]) for key in self.bound.keys if key in said]
         corpus = read_corpus([*sentences, UNKNOWN_SPELLINGS], 1)  # never empty
-        known = self.setting.model.index.vocabulary.id_of
+        known = self.model.index.vocabulary.id_of
         kept = (w for w in corpus.vocabulary.words if w in known and w not in UNKNOWN_SPELLINGS)
         return count_ngrams(corpus.in_vocabulary(Vocabulary(kept)), ORDER).index
 
     def _ln_doubt(self, events: Events) -> Floats:
         """At the starting values, so that it is a constant of the tuning."""
         backed_off, which = replace(events, gram=np.zeros_like(events.gram)).distinct()
-        return self.setting.model.bind(backed_off)(self.setting.prior.centre)[0].clip(-20, 0)[which]
+        return self.model.bind(backed_off)(self.prior.centre)[0].clip(-20, 0)[which]
 
     def recount(self, last: Decoding, said: Said) -> None:
         """Counts `said`, and the other utterances' n-grams by their posteriors.
@@ -107,7 +99,7 @@ class OwnLecture(Lecture):
         for arcs in np.array_split(scored, 1 + len(scored) // 8192):  # blocks stay in the cache
             event, support = self.bound.event[arcs], self.support.take(self.query[arcs])
             graph_cost[arcs] -= mix_in(ln_background[event], self.ln_doubt[event], support, own)[0]
-        return Decoding(self.setting, self.bound, values, graph_cost)
+        return Decoding(self.setting, self.setting.scales, self.bound, values, graph_cost)
 
     def likelihood(self, last: Decoding, said: Said, hypothesis_weight: float) -> Likelihood:
         assert self.counts is not None
@@ -117,7 +109,7 @@ class OwnLecture(Lecture):
             self.queries.take(query).followed_by(written.events.take(tokens)),
             np.concatenate((self.query_utterance[query], written.utterance[tokens])),
         )
-        background, ln_doubt = self.setting.model.bind(events), self._ln_doubt(events)
+        background, ln_doubt = self.model.bind(events), self._ln_doubt(events)
 
         def bound(values: Floats) -> tuple[Floats, Backward]:
             ln_background, background_backward = background(values)

@@ -7,6 +7,8 @@ from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lattune.adapt.setting import Request
 from lattune.formats.files import PathLike
 from lattune.formats.lattices import Archive
@@ -59,6 +61,10 @@ def digest(value: Any) -> str:
 
 def lattices_digest(lattices: Lattices) -> str:
     total = hashlib.sha256("\n".join(lattices.keys).encode())
+    if lattices.symbols and lattices.symbols.is_derived:  # no input's digest covers the spellings
+        used = np.flatnonzero(np.bincount(lattices.topology.word)).tolist()
+        written = [list(lattices.written.get(key, {}).values()) for key in lattices.keys]
+        total.update(json.dumps([[lattices.symbols.word_of[x] for x in used], written]).encode())
     for array in (*lattices.topology.arrays, lattices.graph_cost, lattices.acoustic_cost):
         total.update(array.tobytes())
     return total.hexdigest()

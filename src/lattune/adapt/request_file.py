@@ -11,10 +11,20 @@ from lattune.adapt.setting import Request
 from lattune.errors import InputError, some
 from lattune.formats.corpus import is_path
 from lattune.formats.lattices import Archive, list_archives
+from lattune.formats.specifiers import listed_inputs
 from lattune.tasks.labelled_sources import split_view
-from lattune.tasks.sources import named_sources
+from lattune.tasks.sources import is_template
 
-_PLAIN = ("lmwt", "penalty", "write_lms", "write_lattices", "seed")
+_PLAIN = (
+    "lmwt",
+    "penalty",
+    "beam",
+    "keep_old_lm",
+    "exact_removal",
+    "write_lms",
+    "write_lattices",
+    "seed",
+)
 _AGAIN = "run `lattune adapt active` on this folder again; it keeps your transcripts"
 
 
@@ -33,7 +43,10 @@ def write_request(
 ) -> None:
     """`inputs` are from `describe_inputs`. What no file holds is listed as `fleeting`."""
     spec, archives = request.spec, list_archives(request.lattices)
-    described = dict(inputs)
+    templates = [f"source {name}" for name, one in request.sources.items() if is_template(one)]
+    described = {name: one for name, one in inputs.items() if name not in templates}
+    if not all(map(is_path, listed_inputs(request.lattices))):
+        described["lattices"] = describe(None)
     described |= {
         archive.name: describe(archive.name) for archive in archives if not archive.is_command
     }
@@ -53,9 +66,9 @@ def write_request(
         options |= {"segments": request.segments, "utt2spk": request.utt2spk, **vars(spec)}
         content |= {
             "lattices": list(map(_specifier, archives)),
-            "words": inputs["words"]["path"],
-            "old_lm": inputs["old_lm"]["path"],
-            "sources": {name: _source(one) for name, one in named_sources(request.sources).items()},
+            "words": inputs.get("words", {}).get("path"),
+            "old_lm": inputs.get("old_lm", {}).get("path"),
+            "sources": {name: _source(one) for name, one in request.sources.items()},
             "options": _anchored(options),
             "plan": dict(plan),
         }
@@ -119,7 +132,7 @@ def read_request(folder: Path, *, allow_pipes: bool) -> Reopened:
             )
         options = {**stored["options"], "out": folder, "allow_pipes": allow_pipes}
         lattices, words, old_lm = stored["lattices"], stored["words"], stored["old_lm"]
-        request = Request.of(list(lattices), words, old_lm, stored["sources"], options)
+        request = Request.of(list(lattices), words, old_lm, stored["sources"] or None, options)
         return Reopened(request, dict(stored["plan"]), Path(stored["working_folder"]))
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: is damaged; {_AGAIN}") from None

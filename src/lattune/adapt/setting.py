@@ -1,40 +1,48 @@
 """What all lectures of a run share: the LMs, the scales and the starting parameters."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattune.adapt.grouping import lectures, read_lecture_of
 from lattune.adapt.misplaced import check_lattices
+from lattune.adapt.reference import Reference
+from lattune.adapt.sources import RunSources
+from lattune.arrays import Floats, Singles
 from lattune.errors import InputError, check_seed
-from lattune.estimate import own_words
+from lattune.estimate import keywords, own_words
+from lattune.estimate.assemble import assemble
+from lattune.estimate.material import Material
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.corpus import is_path
 from lattune.formats.files import PathLike
-from lattune.formats.fst import is_fst_file
-from lattune.formats.kaldi_data import transcripts_of
-from lattune.formats.lattices import Inputs, read_lattices
-from lattune.formats.parameters import given_parameters, scales
+from lattune.formats.lattices import Inputs
+from lattune.formats.parameters import given_parameters
 from lattune.formats.specifiers import listed_inputs
-from lattune.formats.symbols import symbols_of
-from lattune.lattice.batch import Lattices
-from lattune.lattice.bound import NewLm
+from lattune.lattice.batch import Lattices, Scores
+from lattune.lattice.beam import check_beam, thinned
+from lattune.lattice.bound import NewLm, StaticLm, used_entries
 from lattune.ngram.binding import Events
-from lattune.ngram.model import LN_ZERO
-from lattune.ngram.symbols import SymbolTable
+from lattune.ngram.corpus import NgramCounts
+from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.scoring.alignment import Transcripts
-from lattune.tasks.build import tunable_model
-from lattune.tasks.compile import compile_lm
-from lattune.tasks.language_model import LanguageModel, Lm
-from lattune.tasks.sources import Sources, model_spec, named_sources
+from lattune.tasks.build import model_of
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
+from lattune.tasks.sources import SourceLike, Sources, model_spec, named_sources
 from lattune.tuning.optimise import Prior, importing_optimisers
-from lattune.wfst.backoff import BackoffWfst
 
-_AUTO_ORDER = 4  # on the SICP dev lattices, 5 gained nothing more
+log = logging.getLogger(__name__)
+
+# Chosen on the dev readings and lectures: a wider beam gains nothing, and PocketSphinx's lattices
+# favour short words.
+AUTO_BEAM, AUTO_SPHINX_PENALTY = 8.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -42,9 +50,9 @@ class Request:
     """The arguments that every adaptation method takes; docs/adaptation.md describes them."""
 
     lattices: Inputs
-    words: PathLike | SymbolTable
-    old_lm: Lm | BackoffWfst
-    sources: Sources
+    words: Words | None
+    old_lm: OldLm | None
+    sources: Mapping[str, SourceLike]
     spec: ModelSpec
     out: PathLike | None = None
     segments: PathLike | None = None
@@ -52,6 +60,9 @@ class Request:
     ref: PathLike | Transcripts | None = None
     lmwt: float | None = None
     penalty: float | None = None
+    beam: float | None = None
+    keep_old_lm: bool | None = None
+    exact_removal: bool = False
     write_lms: bool = False
     write_lattices: bool = False
     seed: int = 0
@@ -62,99 +73,192 @@ class Request:
     def of(
         cls,
         lattices: Inputs,
-        words: PathLike | SymbolTable,
-        old_lm: Lm | BackoffWfst,
-        sources: Sources,
+        words: Words | None,
+        old_lm: OldLm | None,
+        sources: Sources | None,
         options: Mapping[str, Any],
     ) -> "Request":
         """`options` hold these fields and the model options."""
         own = {field.name for field in fields(cls)}
         spec = model_spec(**{name: value for name, value in options.items() if name not in own})
         given = {name: value for name, value in options.items() if name in own}
-        request = cls(listed_inputs(lattices), words, old_lm, sources, spec, **given)
+        named = {} if sources is None else named_sources(sources)
+        request = cls(listed_inputs(lattices), words, old_lm, named, spec, **given)
+        check_beam(request.beam)
         check_seed(request.seed)
         if (request.write_lms or request.write_lattices) and request.out is None:
             raise InputError("write_lms and write_lattices need a run folder; give `out`")
         return request
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
-    request: Request
-    lecture_of: Mapping[str, str]
-    reference: Transcripts | None
-    lmwt: float
-    penalty: float
-    old_lm: BackoffWfst
-    new_lm: NewLm
+class LectureModel(NamedTuple):
     model: TunableModel
-    prior: Prior  # over the model's parameters and then, with `own_words`, those of the mixing in
-    own_words: bool
+    lookup: NewLm
+    prior: Prior  # over the model's parameters and then, with own words, those of the mixing in
 
-    @classmethod
-    def load(cls, request: Request, *, with_own_words: bool = False) -> "Setting":
-        spec, ref = request.spec, request.ref
-        given = given_parameters(spec.params)
-        lmwt, penalty = scales(given, request.lmwt, request.penalty)
+
+class Heard(NamedTuple):
+    """A lecture as it comes to a method."""
+
+    name: str
+    lattices: Lattices  # without the arcs that are far outside the beam
+    first_pass: dict[str, list[str]]
+    reference: dict[str, Sequence[str]]  # by utterance
+    materials: Sequence[Material]
+    spec: ModelSpec
+
+
+class Setting:
+    def __init__(self, request: Request, *, own_words: bool = False) -> None:
+        spec, jobs = request.spec, request.jobs
+        self.request, self.own_words = request, own_words
+        self.saved = given_parameters(spec.params)
         check_lattices(request.lattices)  # a mistyped path should not wait for the model
-        lecture_of = read_lecture_of(request.segments, request.utt2spk)
-        reference = None if ref is None else transcripts_of(ref)
-        symbols = symbols_of(request.words)
-        with importing_optimisers(request.jobs):
-            old_lm = compile_lm(request.old_lm, symbols, jobs=request.jobs)
-            sources = _with_models_for_fsts(request.sources, symbols)
-            order = _AUTO_ORDER if spec.auto else None
-            model, prior = tunable_model(sources, spec, request.jobs, order, seed=request.seed)
-        new_lm = NewLm.from_index(model.index, symbols, rarest_cost=_rarest_cost(model, prior))
-        if with_own_words:
-            added = Parameters(own_words.PARAMETERS)
-            named = {
-                name: value
-                for name, value in given.items()
-                if name.startswith("own_") and "." not in name
-            }
-            centre = np.concatenate((prior.centre, added.vector(named, spec.params)))
-            prior = replace(
-                prior, parameters=Parameters(model.parameters.all + added.all), centre=centre
+        self.lecture_of = read_lecture_of(request.segments, request.utt2spk)
+        self.reference = None if request.ref is None else Reference(request.ref)
+        self.failed: list[dict[str, str]] = []  # the archives that broke off
+        with self._blaming_archives():
+            self.first_pass = first_pass = FirstPass(
+                request.lattices,
+                request.words,
+                request.old_lm,
+                transition_ids=request.write_lattices,
+                allow_pipes=request.allow_pipes,
+                jobs=1,
+                on_error=lambda name, error: self.failed.append(
+                    {"name": name, "error": str(error)}
+                ),
             )
-        return cls(
-            request,
-            lecture_of,
-            reference,
-            lmwt,
-            penalty,
-            old_lm,
-            new_lm,
-            model,
-            prior,
-            with_own_words,
+        first_pass.jobs, self.symbols = jobs, first_pass.words
+        scales = partial(first_pass.scales, request.lmwt, request.penalty, auto=spec.auto)
+        self.scales = self.first_scales = scales(self.saved)
+        if first_pass.scores is Scores.ACOUSTIC:  # its first pass stays the recogniser's own
+            usual = {"penalty": AUTO_SPHINX_PENALTY} if spec.auto else {}
+            self.scales, self.first_scales = scales({**usual, **self.saved}), scales()
+        self.is_of_lists = first_pass.scores is Scores.END_TO_END
+        is_pruned = spec.auto and not self.is_of_lists
+        self.beam = AUTO_BEAM if is_pruned and request.beam is None else check_beam(request.beam)
+        self._statics: dict[BackoffModel | Material, StaticLm] = {}
+        self.shared: LectureModel | None = None  # unless each lecture has a text of its own
+        with importing_optimisers(jobs):
+            if request.old_lm is None:
+                _ = first_pass.removed
+            self.sources = RunSources(request.sources, spec, first_pass, request.keep_old_lm, jobs)
+            _ = first_pass.removed
+            if first_pass.scores is Scores.ACOUSTIC and request.old_lm is not None:
+                self._statics[first_pass.old_model] = first_pass.old_static
+            self._expected: Floats | None = None  # each word's frequency under the old LM
+            # Kaldi's LMs are often made from the same texts, and on SICP the bonus does harm.
+            if spec.auto and self.sources.has_old_lm and first_pass.scores is Scores.ACOUSTIC:
+                old = first_pass.old_model
+                ids = old.index.vocabulary.ids(self.symbols.word_of.values())
+                self._expected = np.append(keywords.word_frequencies(old), 0)[ids]
+            if not self.sources.templates:
+                self._materials = self.sources.materials(None, jobs)
+                self.shared = self._model(*self._materials, jobs)
+        if first_pass.scores is Scores.ACOUSTIC and request.old_lm is None:
+            log.warning(
+                "the lattices have no LM scores, so without the recogniser's LM as --old-lm the "
+                "first pass is acoustic alone, and the gain over it is overstated"
+            )
+
+    @contextmanager
+    def _blaming_archives(self) -> Iterator[None]:
+        """If nothing at all can be read, the cause is the first archive's."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(self.failed[0]["error"] if self.failed else str(error)) from None
+
+    def lectures(self) -> Iterator[tuple[str, Lattices]]:
+        table = self.request.segments or self.request.utt2spk
+        found = lectures(
+            self.first_pass.to_rescore(), self.lecture_of, table if is_path(table) else "utt2spk"
         )
+        with self._blaming_archives():
+            named = next(found, None)
+        while named:
+            if self.reference:
+                self.reference.read_own(named[0], self.symbols)
+            yield named
+            named = next(found, None)
 
-    def reference_of(self, keys: Iterable[str]) -> dict[str, Sequence[str]]:
-        reference = self.reference or {}
-        return {key: reference[key] for key in keys if key in reference}
+    def reference_of(self, lecture: str, keys: Iterable[str]) -> dict[str, Sequence[str]]:
+        return self.reference.of(lecture, keys) if self.reference else {}
 
-    def lectures(
-        self, on_error: Callable[[str, InputError], None] | None = None
-    ) -> Iterator[tuple[str, Lattices]]:
-        """`on_error` is told of each archive that cannot be read to its end."""
-        request = self.request
-        batches = read_lattices(
-            request.lattices,
-            words=self.new_lm.symbols,
-            transition_ids=request.write_lattices,
-            allow_pipes=request.allow_pipes,
-            on_error=on_error,
+    def heard(self, name: str, lattices: Lattices) -> Heard:
+        first_pass = self.first_pass.best_words(lattices, self.first_scales)
+        materials, spec = self._materials if self.shared else self.sources.materials(name, 1)
+        lattices = thinned(
+            lattices,
+            self.first_pass.removed,
+            lambda: list(map(self._static, materials)),
+            self.scales,
+            self.beam,
+            self.request.exact_removal,
         )
-        table = request.segments or request.utt2spk
-        return lectures(batches, self.lecture_of, table if is_path(table) else "utt2spk")
+        reference = self.reference.dealt(name, first_pass) if self.reference else {}
+        return Heard(name, lattices, first_pass, reference, materials, spec)
 
+    def _static(self, material: Material) -> StaticLm:
+        """A finished model, or a quick one of a text."""
+        content = material.content
+        key = content if isinstance(content, BackoffModel) else material
+        if static := self._statics.get(key):
+            return static
+        if not isinstance(content, BackoffModel):
+            model = assemble([material], ModelSpec(smoothing=("wb",)))
+            content = model.evaluate(model.parameters.defaults)
+        static = StaticLm.of(content, self.symbols)
+        if self.shared or any(key is source.content for source in self.sources.shared):
+            self._statics[key] = static
+        return static
 
-def _with_models_for_fsts(sources: Sources, symbols: SymbolTable) -> Sources:
-    return {
-        name: LanguageModel.load(source, words=symbols) if is_fst_file(source) else source
-        for name, source in named_sources(sources).items()
-    }
+    def model_for(self, heard: Heard, said: Mapping[str, Sequence[str]]) -> LectureModel:
+        """A lecture's own has only those n-grams of a finished model that it or `said` uses."""
+        if self.shared:
+            return self.shared
+        parts = [
+            one.part(used_entries(heard.lattices, self._static(one).lookup, said.values()))
+            if isinstance(one.content, BackoffModel)
+            else one
+            for one in heard.materials
+        ]
+        return self._model(parts, heard.spec, 1)
+
+    def keyword_cost(self, heard: Heard) -> Singles:
+        """Per label, and then 0 for `NO_QUERY`."""
+        word_of = self.symbols.word_of
+        cost = np.zeros(max(word_of) + 2, np.float32)
+        texts = [m.content for m in heard.materials if isinstance(m.content, NgramCounts)]
+        if self._expected is not None and texts:
+            bonus = keywords.keyword_bonus(list(word_of.values()), texts, self._expected)
+            cost[list(word_of)] = -keywords.WEIGHT * bonus
+        return cost
+
+    def whole_model(self, heard: Heard) -> TunableModel:
+        return (self.shared or self._model(heard.materials, heard.spec, 1)).model
+
+    def _model(
+        self, materials: Sequence[Material], spec: ModelSpec, jobs: int | None
+    ) -> LectureModel:
+        is_complete = len(materials) >= len(self.sources.shared) + len(self.sources.templates)
+        model, prior = model_of(
+            materials, spec, self.saved, jobs, seed=self.request.seed, is_complete=is_complete
+        )
+        lookup = NewLm.from_index(
+            model.index,
+            self.symbols,
+            rarest_cost=_rarest_cost(model, prior),
+            weighted=model.weighted if any(one.part_of for one in materials) else None,
+        )
+        if self.own_words:
+            added = Parameters(own_words.PARAMETERS)
+            named = {n: v for n, v in self.saved.items() if n.startswith("own_") and "." not in n}
+            centre = np.concatenate((prior.centre, added.vector(named, spec.params)))
+            parameters = Parameters(model.parameters.all + added.all)
+            prior = replace(prior, parameters=parameters, centre=centre)
+        return LectureModel(model, lookup, prior)
 
 
 def _rarest_cost(model: TunableModel, prior: Prior) -> float:

@@ -52,9 +52,11 @@ class TopicLecture(Lecture):
 
     def __init__(self, base: Lecture, last: Decoding, topics: TopicModels, dynamic: bool) -> None:
         self.setting, self.lattices, self.bound = base.setting, base.lattices, base.bound
+        self.heard, self.lookup, self.prior = base.heard, base.lookup, base.prior
+        self._keyword_cost = base._keyword_cost
         self.base, self.last, self.topics, self.dynamic = base, last, topics, dynamic
         self.prob = topics.prob(base.events)
-        common = self.setting, self.bound, last.values
+        common = self.setting, last.scales, self.bound, last.values
         if dynamic:
             winners, self.weights = self._reranked()
             self.decoding: Decoding = _Reranked(*common, self._graph_cost(), winners=winners)

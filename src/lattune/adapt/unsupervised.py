@@ -9,17 +9,13 @@ from lattune.adapt.lecture import Decoding, Lecture, Said
 from lattune.adapt.outcome import Outcome, Step, changed
 from lattune.adapt.own_lecture import OwnLecture
 from lattune.adapt.run import Adapted, Run
-from lattune.adapt.setting import Request, Setting
+from lattune.adapt.setting import Heard, Request, Setting
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.files import PathLike
 from lattune.formats.lattices import Inputs
-from lattune.lattice.batch import Lattices
-from lattune.ngram.symbols import SymbolTable
+from lattune.tasks.first_pass import OldLm, Words
 from lattune.tasks.keywords import taking
-from lattune.tasks.language_model import Lm
 from lattune.tasks.sources import Sources, model_spec
-from lattune.wfst.backoff import BackoffWfst
 
 _SETTLED = 0.01  # of the utterances changed
 
@@ -27,9 +23,9 @@ _SETTLED = 0.01  # of the utterances changed
 @taking(Request, ModelSpec, model_spec)
 def adapt_unsupervised(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
-    old_lm: Lm | BackoffWfst,
-    sources: Sources,
+    words: Words | None = None,
+    old_lm: OldLm | None = None,
+    sources: Sources | None = None,
     *,
     iterations: int = 5,
     own_words: bool | None = None,
@@ -49,6 +45,7 @@ def adapt_unsupervised(
     if iterations < 0:
         raise InputError(f"iterations must be at least 0, not {iterations}")
     request = Request.of(lattices, words, old_lm, sources, options)
+    is_auto_mbr = mbr is None
     own_words, mbr = (request.spec.auto if flag is None else flag for flag in (own_words, mbr))
     settings: dict[str, Any] = {"iterations": iterations, "own_words": own_words, "mbr": mbr}
     if topic_mixture is not None:
@@ -65,21 +62,29 @@ def adapt_unsupervised(
     elif topic_source is not None:
         raise InputError("--topic-source needs --topic-mixture static or dynamic")
     claim_folder(request, "unsupervised")
-    setting = Setting.load(request, with_own_words=own_words)
-    topics = chosen_topics(setting.model, topic_source) if topic_mixture else None
+    setting = Setting(request, own_words=own_words)
+    if setting.is_of_lists and is_auto_mbr:
+        settings["mbr"] = mbr = False
+    topics = None
+    if topic_mixture and setting.shared:
+        topics = chosen_topics(setting.shared.model, topic_source)
     dynamic = topic_mixture == "dynamic"
 
-    def work(given: Lattices) -> tuple[Outcome, Lecture, Decoding]:
+    def work(given: Heard) -> tuple[Outcome, Lecture, Decoding]:
         lecture = open_lecture(setting, given, {})
         decodings = iterate(lecture, iterations)
         last = decodings[-1]
         steps = [Step(f"iter {i}", one.hypotheses) for i, one in enumerate(decodings)]
         oracle = None
-        if reference := setting.reference_of(given.keys):
+        if reference := given.reference:
             yardstick, start = lecture, last
             if own_words and len(decodings) == 1:  # no own words have been counted
-                yardstick = Lecture(setting, given)
+                yardstick = Lecture(setting, given, reference)
                 start = yardstick.decode(last.values)
+            elif not setting.shared:  # the lecture's model lacks the reference's n-grams
+                yardstick = open_lecture(setting, given, reference)
+                start = yardstick.decode(last.values)
+                yardstick.recount(start, {})
             tuned = yardstick.tuned(start, reference, 0)
             if topics:
                 tuned = TopicLecture(yardstick, tuned, topics, dynamic).decoding
@@ -102,13 +107,13 @@ def adapt_unsupervised(
     return run.finish(run.each_lecture(work, setting.reference_of))
 
 
-def open_lecture(setting: Setting, lattices: Lattices, said: Said) -> Lecture:
-    return OwnLecture(setting, lattices, said) if setting.own_words else Lecture(setting, lattices)
+def open_lecture(setting: Setting, heard: Heard, said: Said) -> Lecture:
+    return (OwnLecture if setting.own_words else Lecture)(setting, heard, said)
 
 
 def iterate(lecture: Lecture, iterations: int) -> Sequence[Decoding]:
     """The decoding under the starting values, then one for each iteration."""
-    prior = lecture.setting.prior
+    prior = lecture.prior
     decodings = [lecture.decode(prior.centre)]
     for _ in range(iterations if len(prior.free) else 0):
         lecture.recount(decodings[-1], {})

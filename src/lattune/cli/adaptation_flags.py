@@ -16,12 +16,17 @@ from lattune.cli.shared_flags import SCHEDULER_FLAG, sharing
 
 def _flags(
     lattices: options.LatticeInputs,
-    words: options.Words,
-    old_lm: options.OldLm,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
     sources: Annotated[
-        list[str],
-        Option("--source", metavar="SOURCE", help="Text, counts or an LM; repeat to mix."),
-    ],
+        list[str] | None,
+        Option(
+            "--source",
+            metavar="SOURCE",
+            help="Text, counts or an LM; repeat to mix. {lecture} stands for a lecture's name.",
+        ),
+    ] = None,
     out: Annotated[str, Option("--out", "-o", metavar="DIR", help="The run folder.")],
     segments: Annotated[
         str | None, Option(metavar="FILE", help="Kaldi segments: each recording is a lecture.")
@@ -31,6 +36,11 @@ def _flags(
     ] = None,
     lmwt: options.LmwtOrParams = None,
     penalty: options.PenaltyOrParams = None,
+    beam: options.Beam = None,
+    keep_old_lm: Annotated[
+        bool | None, Option(help="Mix the old LM in as a source.", show_default="with --auto")
+    ] = None,
+    exact_removal: options.ExactRemoval = False,
     write_lms: Annotated[
         bool, Option("--write-lms", help="Write each lecture's ARPA model and G.fst.")
     ] = False,

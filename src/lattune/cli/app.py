@@ -51,9 +51,17 @@ def program(command: str = "") -> typer.Typer:
 
 
 class _StderrHandler(logging.Handler):
+    """Says each thing once, though each lecture may have cause to."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning" if record.levelno >= logging.WARNING else "note"
-        print(f"lattune: {kind}: {record.getMessage()}", file=sys.stderr)
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            print(f"lattune: {kind}: {message}", file=sys.stderr)
 
 
 def run(arguments: list[str]) -> int:

@@ -11,10 +11,22 @@ Jobs = Annotated[int | None, Option(min=1, help="Threads to use.", show_default=
 Seed = Annotated[int, Option(min=0, help="Seed of every random choice.")]
 LatticeInputs = Annotated[
     list[str],
-    Argument(metavar="LATTICES...", help="Kaldi decode folders, archives, rspecifiers or SLF."),
+    Argument(metavar="LATTICES...", help="Kaldi decode folders or archives, SLF, or n-best lists."),
 ]
-Words = Annotated[str, Option(metavar="FILE", help="The words.txt of the lattices.")]
-OldLm = Annotated[str, Option(metavar="FILE", help="The first pass's LM: G.fst or ARPA.")]
+Words = Annotated[
+    str | None,
+    Option(metavar="FILE", help="The lattices' words.txt.", show_default="found, or not needed"),
+]
+OldLm = Annotated[
+    str | None, Option(metavar="FILE", help="The recogniser's LM: G.fst, ARPA or Sphinx's .lm.bin.")
+]
+Beam = Annotated[
+    float | None, Option(min=0, help="Keep only the paths this close to the best, in graph units.")
+]
+ExactRemoval = Annotated[
+    bool,
+    Option("--exact-removal", help="Subtract the old LM's ARPA score, not its cheapest path."),
+]
 Lmwt = Annotated[float, Option(help="LM weight: acoustic costs are divided by it.")]
 Penalty = Annotated[float, Option(help="Cost added per word, in graph units.")]
 AllowPipes = Annotated[

@@ -154,8 +154,9 @@ def _component(
         if values is not None:
             features[feature.name] = part.moved(values, len(index), 0)
     if isinstance(content, BackoffModel):
-        model = content if place is None else content.normalised().moved(index, place)
-        return FixedComponent(model), None
+        if place is not None:
+            content = (content if material.part_of else content.normalised()).moved(index, place)
+        return FixedComponent(content), None
     known = np.full(len(index.vocabulary), place is None)
     if place is not None:
         known[place[content.index.span(1)] - 1] = True

@@ -164,7 +164,10 @@ class Feature:
         return None if values is None else values[: material.index.context_count]
 
     def _computed(self, material: Material, compute: Compute) -> Floats | None:
-        values = compute(material, self.argument)
+        whole, entries = material.part_of or (material, None)
+        values = compute(whole, self.argument)
+        if values is not None and entries is not None:
+            values = values[entries[entries < len(values)]]
         if values is not None and self.function and values.min() < 0:
             raise InputError(
                 f"{self.argument}: has values below 0, so {self.function} is undefined"

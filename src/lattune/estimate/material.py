@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lattune.arrays import Floats
+from lattune.arrays import Floats, Indices, Mask
 from lattune.errors import InputError
 from lattune.estimate.documents import DocumentCounts
 from lattune.estimate.labelled import recounted
@@ -31,6 +31,17 @@ class Material:
     corpus: Corpus | None = None  # in the ids of `content`
     given: dict[str, Floats] = field(default_factory=dict)  # the user's feature values, by file
     jobs: int = 1
+    # If `content` is only part of a finished model: the whole, and our entries' numbers in it.
+    part_of: tuple["Material", Indices] | None = None
+
+    def part(self, used: Mask) -> "Material":
+        """Of a finished model: all its words, and these entries with the values that they have."""
+        assert isinstance(self.content, BackoffModel)
+        used[: self.index.starts[2]] = used[-1] = True  # the last one keeps the order
+        kept = self.index.with_prefixes_and_suffixes(used)
+        return Material(
+            self.source, self.content.keeping(kept), part_of=(self, np.flatnonzero(kept))
+        )
 
     @property
     def index(self) -> NgramIndex:

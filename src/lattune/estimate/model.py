@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from lattune.arrays import Floats, Indices, Longs, Mask, bin_sums
+from lattune.estimate.fixed import FixedComponent
 from lattune.estimate.incidence import Incidence
 from lattune.estimate.material import Material
 from lattune.estimate.mixture import Mixture
@@ -32,6 +34,13 @@ class TunableModel:
     @property
     def index(self) -> NgramIndex:
         return self.mixture.index
+
+    @property
+    def weighted(self) -> Mask:
+        """The contexts that some finished component gives a back-off weight other than 1."""
+        fixed = (c.model for c in self.mixture.components if isinstance(c, FixedComponent))
+        none = np.zeros(self.index.context_count, bool)
+        return reduce(np.logical_or, (model.ln_backoff != 0 for model in fixed), none)
 
     def evaluate(self, values: Floats, jobs: int = 1) -> BackoffModel:
         index, components = self.index, self.mixture.components

@@ -43,6 +43,13 @@ def is_path(text: object) -> bool:
     return isinstance(text, str | OsPathLike)
 
 
+def folder_files(folder: PathLike) -> Iterator[Path]:
+    for file in sorted(Path(folder).rglob("*")):
+        hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
+        if file.is_file() and not hidden and not file.name.endswith(".meta.tsv"):
+            yield file
+
+
 def text_bytes(text: Text) -> Iterator[bytes]:
     """Whole lines of UTF-8. Each file of a folder is a document."""
     if not isinstance(text, str | OsPathLike):
@@ -50,13 +57,10 @@ def text_bytes(text: Text) -> Iterator[bytes]:
         while batch := list(islice(lines, 1 << 15)):
             yield "\n".join([*batch, ""]).encode()
     elif Path(text).is_dir():
-        for file in sorted(Path(text).rglob("*")):
-            relative = file.relative_to(text)
-            hidden = any(part.startswith(".") for part in relative.parts)
-            if file.is_file() and not hidden and not file.name.endswith(".meta.tsv"):
-                name = "_".join(relative.with_name(short_name(file)).as_posix().split())
-                yield f"<DOC {name}>\n".encode()
-                yield from (chunk for _, chunk in read_chunks(file))
+        for file in folder_files(text):
+            name = "_".join(file.relative_to(text).with_name(short_name(file)).as_posix().split())
+            yield f"<DOC {name}>\n".encode()
+            yield from (chunk for _, chunk in read_chunks(file))
     else:
         yield from (chunk for _, chunk in read_chunks(text))
 

@@ -46,7 +46,9 @@ _NOT_TEXT = {
     rb"\s*%PDF-\d": "a PDF, not text; make text of it with `lattune normalize`",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "an office file or a zip archive, not text; save it as text",
     rb"\xd6\xfd\xb2\x7e": "an FST, not text; G.fst goes to --old-lm, and words.txt to --words",
-    rb"\x89LTM\r\n": "a binary model, not text; check the order of the arguments",
+    rb"\x89LTM\r\n|Trie Language Model[\x01-\x08]": (
+        "a binary model, not text; check the order of the arguments"
+    ),
     rb"[^\s\0]+ (\0B)?\xd6\xfd\xb2\x7e": (
         "a Kaldi archive of lattices, not text; `lattune decode` writes their words"
     ),

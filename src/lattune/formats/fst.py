@@ -8,6 +8,7 @@ from typing import TypeGuard
 from lattune.errors import InputError
 from lattune.formats.files import PathLike, read_blocks, write_binary
 from lattune.formats.models import read_model
+from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, SymbolTable
 from lattune.wfst.backoff import BackoffWfst
 from lattune.wfst.compile import BACKOFF_SYMBOL, compile_wfst
@@ -23,19 +24,27 @@ def is_fst_file(path: object) -> TypeGuard[PathLike]:
     return next(read_blocks(path, len(MAGIC)), b"") == MAGIC
 
 
-def read_wfst(path: PathLike, symbols: SymbolTable, *, jobs: int | None = None) -> BackoffWfst:
-    """An LM over the labels of `symbols`, from a G.fst or from whatever `read_model` reads."""
+def read_lm(
+    path: PathLike, symbols: SymbolTable, *, jobs: int | None = None
+) -> BackoffModel | BackoffWfst:
+    """A G.fst over the labels of `symbols`, or whatever `read_model` reads."""
     blocks = read_blocks(path)
     head = next(blocks, b"")
     if head.startswith(MAGIC):
+        if symbols.is_derived:
+            raise InputError(f"{path}: is an FST, which numbers its words; give its --words")
         return decode_fst(b"".join([head, *blocks]), symbols, str(path))
     try:
-        model = read_model(path, chain([head], blocks), jobs=jobs)
+        return read_model(path, chain([head], blocks), jobs=jobs)
     except InputError as error:
         if not str(error).endswith("not an ARPA model"):
             raise
         raise InputError(f"{error}, nor is it an FST; give a G.fst or an ARPA model") from None
-    return compile_wfst(model, symbols, name=str(path))
+
+
+def read_wfst(path: PathLike, symbols: SymbolTable, *, jobs: int | None = None) -> BackoffWfst:
+    lm = read_lm(path, symbols, jobs=jobs)
+    return lm if isinstance(lm, BackoffWfst) else compile_wfst(lm, symbols, name=str(path))
 
 
 def write_fst(path: PathLike, wfst: BackoffWfst, symbols: SymbolTable) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -120,7 +120,7 @@ class _Parser:
             self._look_up(topology, spellings, keys)
         ids = ids if self.transition_ids else None
         batch = Lattices(keys, topology, graph_cost, acoustic_cost, first_frame, ids, self.name)
-        return batch, data[used:]
+        return replace(batch, symbols=self.symbols if self.spelled else None), data[used:]
 
     def _decode(self, text: bytes) -> str:
         try:
@@ -134,8 +134,7 @@ class _Parser:
     def _look_up(self, topology: Topology, spellings: list[bytes], keys: tuple[str, ...]) -> None:
         """Replace each label -1 - i by the label of `spellings[i]`."""
         words = [self._decode(spelling) for spelling in spellings]
-        label_of = self.symbols.label_of if self.symbols else {}
-        labels: Ints = np.array([label_of.get(word, -1) for word in words], np.int32)
+        labels: Ints = np.array((self.symbols or SymbolTable({}, {})).labels(words), np.int32)
         arcs = np.flatnonzero(topology.word < 0)
         numbers = -1 - topology.word[arcs]
         topology.word[arcs] = labels[numbers]

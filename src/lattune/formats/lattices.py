@@ -1,12 +1,14 @@
 """Lattices in and out, a batch at a time."""
 
 import logging
-from collections.abc import Callable, Generator, Iterator
+import os
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lattune.errors import InputError, some
 from lattune.formats.archive_writer import ArchiveWriter, write_archive
@@ -14,6 +16,13 @@ from lattune.formats.files import PathLike
 from lattune.formats.kaldi_lattices import print_kaldi, read_kaldi
 from lattune.formats.nbest import is_nbest, read_nbest
 from lattune.formats.read_ahead import read_ahead
+from lattune.formats.recogniser_lists import (
+    Lists,
+    checked_lists,
+    holds_lists,
+    read_list_folder,
+    read_lists,
+)
 from lattune.formats.slf import SlfReader
 from lattune.formats.slf_text import is_slf
 from lattune.formats.specifiers import (
@@ -22,10 +31,12 @@ from lattune.formats.specifiers import (
     Destination,
     Inputs,
     list_archives,
+    listed_inputs,
     read_scp,
 )
 from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
+from lattune.lattice.words import relabelled
 from lattune.ngram.symbols import SymbolTable
 from lattune.parallel import job_count
 
@@ -38,7 +49,7 @@ __all__ = [
     "LatticeWriter",
     "list_archives",
     "read_archive",
-    "read_lattices",
+    "read_batches",
     "write_lattices",
 ]
 
@@ -51,6 +62,7 @@ Reader = Callable[[Iterator[bytes], str, SymbolTable | None, bool], Iterator[Lat
 # The first format whose test accepts an archive's first block reads it. Kaldi's has no header.
 _FORMATS: tuple[tuple[Callable[[bytes], bool], Reader], ...] = (
     (is_nbest, read_nbest),
+    (holds_lists, lambda blocks, name, *rest: _spoken(read_lists(blocks, name), name, *rest)),
     (lambda head: True, read_kaldi),
 )
 
@@ -59,37 +71,53 @@ _MAX_READERS, _BATCHES_AHEAD = 8, 12
 _SCP_BLOCK_BYTES, _SCP_BATCH_BYTES = 1 << 15, 1 << 21
 
 
-def read_lattices(
+def read_batches(
     lattices: Inputs,
+    symbols: SymbolTable | None,
     *,
-    words: PathLike | SymbolTable | None = None,
     transition_ids: bool = True,
     allow_pipes: bool = False,
     jobs: int | None = 1,
     on_error: Callable[[str, InputError], None] | None = None,
-) -> Iterator[Lattices]:
-    """Stream the lattices of files, decode folders, globs or rspecifiers, in batches of a few MB.
-
-    A batch never spans archives. `words` is needed for text with words in place of labels, and
-    `allow_pipes` for commands inside scp files. With `jobs`, later archives are read meanwhile,
-    a bounded way ahead; the batches and their order stay the same. `on_error` is given the
-    name and the error of each archive that breaks off, and reading then goes on with the next.
-    """
-    archives = list_archives(lattices)
+    slf_reader: SlfReader | None = None,
+) -> Batches:
+    """The lattices of all inputs as they are stored; `read_lattices` describes the arguments."""
     read = partial(
         read_archive,
-        symbols=None if words is None else symbols_of(words),
+        symbols=symbols,
         transition_ids=transition_ids,
         allow_pipes=allow_pipes,
-        slf_reader=SlfReader(),
+        slf_reader=slf_reader or SlfReader(),
     )
-    streams = [read(one) for one in archives]
-    if on_error is not None:
-        streams = [_surviving(*pair, on_error) for pair in zip(streams, archives, strict=True)]
+    streams, names = [], []
+    for item in listed_inputs(lattices):
+        if isinstance(item, Lattices | Mapping):
+            streams.append(_held(item, symbols, transition_ids))
+            continue
+        for one in list_archives(item):
+            streams.append(read(one) if on_error is None else _surviving(read(one), one, on_error))
+            names.append(one.name)
     threads = min(job_count(jobs), len(streams), _MAX_READERS)
     if threads > 1:
-        return _checked(read_ahead(streams, threads, _BATCHES_AHEAD), archives)
-    return _checked((batch for stream in streams for batch in stream), archives)
+        return _checked(read_ahead(streams, threads, _BATCHES_AHEAD), names)
+    return _checked((batch for stream in streams for batch in stream), names)
+
+
+def _held(
+    given: Lattices | Mapping[str, Any], symbols: SymbolTable | None, transition_ids: bool
+) -> Batches:
+    if isinstance(given, Mapping):
+        yield from _spoken(checked_lists(given), "lists", symbols, transition_ids)
+    elif len(given):
+        own = given.symbols
+        yield relabelled(given, symbols, own.word_of) if own and symbols else given
+
+
+def _spoken(lists: Lists, name: str, symbols: SymbolTable | None, transition_ids: bool) -> Batches:
+    from lattune.formats.spoken_lists import spoken_lattices  # its imports would slow every start
+
+    if lists:
+        yield spoken_lattices(lists, name, symbols, transition_ids)
 
 
 def _surviving(
@@ -101,9 +129,9 @@ def _surviving(
         on_error(archive.name, error)
 
 
-def _checked(batches: Batches, archives: list[Archive]) -> Batches:
+def _checked(batches: Batches, names: list[str]) -> Batches:
     seen: dict[str, tuple[str, int]] = {}
-    counts = dict.fromkeys((archive.name for archive in archives), 0)
+    counts = Counter(dict.fromkeys(names, 0))
     with closing(batches):
         for batch in batches:
             for number, key in enumerate(batch.keys, counts[batch.origin] + 1):
@@ -116,7 +144,9 @@ def _checked(batches: Batches, archives: list[Archive]) -> Batches:
             counts[batch.origin] += len(batch)
             yield batch
     if not seen:
-        raise InputError(f"{some(counts)}: holds no lattices; check that decoding finished")
+        raise InputError(
+            f"{some(counts) or 'the input'}: holds no lattices; check that decoding finished"
+        )
     if empty := [name for name, count in counts.items() if not count]:
         log.warning("no lattices in %s", some(empty))
 
@@ -129,9 +159,12 @@ def read_archive(
     allow_pipes: bool = False,
     slf_reader: SlfReader | None = None,
 ) -> Batches:
-    """The batches of one of `list_archives`. Only `read_lattices` checks for repeated keys."""
+    """The batches of one of `list_archives`. Only `read_batches` checks for repeated keys."""
     if archive.is_scp:
         yield from _read_listed(archive, symbols, transition_ids, allow_pipes)
+        return
+    if not archive.is_command and os.path.isdir(archive.name):
+        yield from _spoken(read_list_folder(archive.name), archive.name, symbols, transition_ids)
         return
     with closing(archive.blocks()) as blocks:
         head = next(blocks, b"")
@@ -167,10 +200,15 @@ def _read_listed(
 class LatticeWriter:
     """An open archive; see `write_lattices`."""
 
-    def __init__(self, archive: ArchiveWriter, compact: bool) -> None:
-        self._archive, self._compact = archive, compact
+    def __init__(self, archive: ArchiveWriter, compact: bool, has_words: bool) -> None:
+        self._archive, self._compact, self._has_words = archive, compact, has_words
 
     def write(self, batch: Lattices) -> None:
+        if batch.symbols and batch.symbols.is_derived and not self._has_words:
+            raise InputError(
+                f"{batch.origin}: spells its words, but a Kaldi archive numbers them; write to "
+                "slf:DIR, or make a words.txt with `lattune lattice words` and give it as --words"
+            )
         printed = print_kaldi(batch, binary=self._archive.binary, compact=self._compact)
         for key, lattice in zip(batch.keys, printed, strict=True):
             self._archive.add(key, lattice)
@@ -195,5 +233,6 @@ def write_lattices(
         with write_slf(destination.ark, destination.slf, symbols) as writer:
             yield writer
         return
+    is_derived = isinstance(words, SymbolTable) and words.is_derived
     with write_archive(destination) as archive:
-        yield LatticeWriter(archive, form == "compact")
+        yield LatticeWriter(archive, form == "compact", words is not None and not is_derived)

@@ -1,7 +1,7 @@
 """N-best lists as a text table, which is read as lattices; see docs/lattice-tools.md."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from lattune.errors import InputError
 from lattune.formats.files import split_fields, text_chunks
 from lattune.lattice.batch import FINAL, Lattices, Topology
 from lattune.lattice.reshape import united
-from lattune.ngram.symbols import EPSILON, SymbolTable
+from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
 
 VERSION = 1
 HEADER = f"# lattune-nbest {VERSION}\n"
@@ -61,7 +61,7 @@ def read_nbest(
                     "keep each utterance's rows together"
                 )
             if arcs >= _BATCH_ARCS:
-                yield _lattices(lists, name, transition_ids)
+                yield list_lattices(lists, name, symbols, transition_ids)
                 lists, arcs = {}, 0
             current, lists[key] = key, {}
         last_line[key] = number
@@ -71,7 +71,7 @@ def read_nbest(
                 raise InputError(f"{place}: {key} has rank {rank} twice; give each row its own")
             arcs += len(fields)
     if lists:
-        yield _lattices(lists, name, transition_ids)
+        yield list_lattices(lists, name, symbols, transition_ids)
 
 
 def _rows(blocks: Iterator[bytes], name: str) -> Iterator[tuple[int, list[str]]]:
@@ -95,20 +95,22 @@ def _entry(fields: list[str], symbols: SymbolTable, place: str) -> tuple[int, En
         rank, graph, acoustic = int(fields[0]), float(fields[1]), float(fields[2])
         if not (abs(graph) <= _MAX_COST and abs(acoustic) <= _MAX_COST):
             raise ValueError
-        return rank, Entry(graph, acoustic, [symbols.label_of[word] for word in fields[3:]])
     except (IndexError, ValueError):
         raise InputError(
             f"{place}: after the utterance id, expected `rank graph-cost acoustic-cost words` "
             f"with finite costs, found `{' '.join(fields)[:80]}`"
         ) from None
-    except KeyError as error:
+    if NO_LABEL in (labels := symbols.labels(fields[3:])):
         raise InputError(
-            f"{place}: {symbols.name} lacks the word {error.args[0]}; "
-            "give a words.txt that has every word of the table"
-        ) from None
+            f"{place}: {symbols.name} lacks the word {fields[3 + labels.index(NO_LABEL)]}; "
+            "give a words.txt that has every word of the table, or none"
+        )
+    return rank, Entry(graph, acoustic, labels)
 
 
-def _lattices(lists: dict[str, dict[int, Entry]], name: str, transition_ids: bool) -> Lattices:
+def list_lattices(
+    lists: Mapping[str, Mapping[int, Entry]], name: str, symbols: SymbolTable, transition_ids: bool
+) -> Lattices:
     """Each row is a chain with its costs on the final arc. Of equal rows, the lower rank wins."""
     entries = [ranked[rank] for ranked in lists.values() for rank in sorted(ranked)]
     word = np.array([label for entry in entries for label in (*entry.labels, EPSILON)], np.int32)
@@ -127,5 +129,6 @@ def _lattices(lists: dict[str, dict[int, Entry]], name: str, transition_ids: boo
         np.zeros(len(steps), np.int64),
         np.empty(0, np.int32) if transition_ids else None,
         name,
+        symbols=symbols,
     )
     return united(chains, offsets_of(np.array(list(map(len, lists.values())))), list(lists))

@@ -55,8 +55,8 @@ def check_lattice_outputs(
     """`out` may replace the lattices if they are one whole archive, which is read first."""
     if out is None:
         return
-    archive, *others = list_archives(lattices)
-    in_place = not (others or archive.is_scp or archive.offset)
+    archives = list_archives(lattices)
+    in_place = len(archives) == 1 and not (archives[0].is_scp or archives[0].offset)
     ark, scp = table_files(out)
     check_outputs({"the new lattices": ark}, inputs, None if in_place else lattices)
     check_outputs({"the scp file": scp}, inputs, lattices)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from lattune.errors import InputError
 from lattune.formats.files import PathLike
 from lattune.formats.stored_json import read_json, write_json
-from lattune.lattice.best_path import check_given_scales
 
 VERSION = 1
 
@@ -27,13 +26,3 @@ def read_parameters(path: PathLike) -> dict[str, float]:
 def given_parameters(params: PathLike | Mapping[str, float] | None) -> Mapping[str, float]:
     """A model's parameters have a dot in their names. The others belong to decoding."""
     return params or {} if isinstance(params, Mapping | None) else read_parameters(params)
-
-
-def scales(
-    given: Mapping[str, float], lmwt: float | None, penalty: float | None
-) -> tuple[float, float]:
-    """Each as the caller says, or else as the parameters do, or else Kaldi's usual 10 and 0."""
-    lmwt = given.get("lmwt", 10) if lmwt is None else lmwt
-    penalty = given.get("penalty", 0) if penalty is None else penalty
-    check_given_scales(lmwt, penalty)
-    return float(lmwt), float(penalty)

@@ -4,19 +4,20 @@ import logging
 import math
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from threading import Lock
 
 import numpy as np
 
-from lattune.arrays import Floats, Ints, Longs, Mask, offsets_of
+from lattune import _native
+from lattune.arrays import Floats, Indices, Ints, Longs, Mask, offsets_of
 from lattune.errors import some
 from lattune.formats.files import split_fields
-from lattune.formats.slf_text import Fields, SlfText, parse_slf
+from lattune.formats.slf_text import SlfText, float_of, number_of, parse_slf
 from lattune.formats.specifiers import SLF_FRAME_SECONDS, SLF_SUFFIX
-from lattune.lattice.batch import FINAL, Lattices, Topology
-from lattune.ngram.symbols import EPSILON, SymbolTable
+from lattune.lattice.batch import FINAL, Lattices, Scores, Topology
+from lattune.ngram.symbols import EPSILON, FILLER, NO_LABEL, SymbolTable
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,8 @@ NULL = "!NULL"
 NOT_WORDS = frozenset(
     {"", NULL, "<eps>", "<s>", "</s>", "!SENT_START", "!SENT_END", "!ENTER", "!EXIT"}
 )
+NO_WORD = -1
+_PRONUNCIATION = re.compile(r"(?<=.)\([0-9]+\)$")
 MAX_SECONDS = 1e6
 MAX_ALIGNED_FRAMES = 1 << 28  # summed over a lattice's arcs
 
@@ -34,14 +37,16 @@ class SlfReader:
     def __init__(self) -> None:
         self._said: set[str] = set()
         self._lock = Lock()
+        self.has_read = False
 
     def __call__(
         self, blocks: Iterator[bytes], name: str, symbols: SymbolTable | None, transition_ids: bool
     ) -> Iterator[Lattices]:
         for number, text in enumerate(parse_slf(blocks, name)):
-            key = self._key(text, number)
+            key, self.has_read = self._key(text, number), True
             links = self._links(text)
-            yield self._lattice(text, key, links, _labels(text, links, symbols), transition_ids)
+            lattice = self._lattice(text, key, links, _labels(text, links, symbols), transition_ids)
+            yield replace(lattice, scores=links.scores, symbols=symbols)
 
     def _warn(self, kind: str, text: SlfText, message: str) -> None:
         with self._lock:
@@ -77,23 +82,31 @@ class SlfReader:
                 "the header's scales are not applied; they amount to "
                 f"--lmwt {lmscale / acscale:g} --penalty {penalty / lmscale + 0:.4g}",
             )
-        language = "l" if any("l" in fields for _, fields in text.links) else "n"
-        graph_cost = _costs(text, language, base)
+        language = next((name for name in "ln" if text.links.has(name).any()), None)
+        graph_cost = _costs(text, language or "l", base)
         if prscale:
             graph_cost += _costs(text, "r", base) * (prscale / lmscale if lmscale > 0 else 1)
-        node_of = _node_numbers(text)
+        node_of = _node_finder(text)
         source, target = (_link_ends(text, name, node_of) for name in "SE")
         start = _terminal(text, "start", node_of, target)
         end = _terminal(text, "end", node_of, source)
-        words = _link_words(text, target)
+        on_node, on_link = _word_places(text)
+        first_word, last_word = on_node[[start, end]] if len(on_node) else (NO_WORD, NO_WORD)
+        # PocketSphinx times a node by the start of its word, and scores it on the links that leave.
+        if language is None and text.by_pocketsphinx:
+            words = np.append(_link_words(text, on_link, on_node[source]), NO_WORD)
+        else:
+            words = np.append(_link_words(text, on_link, on_node[target]), first_word)
+            last_word = NO_WORD
         # One more link enters the start node, for that node's own word and time.
         return _Links(
-            np.append(source, len(text.nodes)),
+            np.append(source, len(on_node)),
             np.append(target, start),
-            [*words, _word(text.nodes[start][1]) if text.nodes else NULL],
+            np.append(words, last_word),
             np.append(graph_cost, 0),
             np.append(_costs(text, "a", base), 0),
             end,
+            Scores.WITH_LM if language else Scores.ACOUSTIC,
         )
 
     def _lattice(
@@ -101,11 +114,11 @@ class SlfReader:
     ) -> Lattices:
         given = _node_frames(text)
         order, frame, used = _connect(text, links, given)
-        if not used.all() and text.nodes:
+        if not used.all() and len(text.nodes.number) and not text.by_pocketsphinx:
             self._warn("dead", text, "links that lie on no complete path are left out")
         if (frame > given)[given >= 0].any():
             self._warn("time", text, "links that end before they start are given no duration")
-        if labels[-1] == EPSILON and not frame[links.target[-1]]:
+        if labels[-2] == EPSILON and not frame[links.target[-1]]:
             used[-1], order = False, order[1:]
         state = np.zeros(len(frame), np.int64)
         state[order] = np.arange(len(order))
@@ -113,8 +126,10 @@ class SlfReader:
         arcs = arcs[np.argsort(state[links.source[arcs]], kind="stable")]
         source, target = links.source[arcs], links.target[arcs]
         # The end node comes last, since every other node that is left leads to it.
-        final = np.zeros(min(len(order), 1), np.int64)
-        degree = np.bincount(np.append(state[source], final + len(order) - 1))
+        ending = [(labels[-1], len(order))] * bool(labels[-1]) + [(EPSILON, FINAL)]
+        last_labels, last_targets = np.array(ending)[: len(ending) * bool(len(order))].T
+        final = np.zeros_like(last_labels)
+        degree = np.bincount(np.append(state[source], np.arange(len(final)) + len(order) - 1))
         first_frame = offsets_of(np.append(frame[target] - frame[source], final))
         if transition_ids and first_frame[-1] > MAX_ALIGNED_FRAMES:
             raise text.error(
@@ -123,11 +138,11 @@ class SlfReader:
             )
         return Lattices(
             (key,),
-            Topology(
-                np.array([0, len(order)], np.int32),
-                offsets_of(degree).astype(np.int32),
-                np.append(state[target], final + FINAL).astype(np.int32),
-                np.append(labels[arcs], final).astype(np.int32),
+            Topology.of(
+                np.array([0, len(degree)]),
+                offsets_of(degree),
+                np.append(state[target], last_targets),
+                np.append(labels[arcs], last_labels),
             ),
             np.append(links.graph_cost[arcs], final).astype(np.float32),
             np.append(links.acoustic_cost[arcs], final).astype(np.float32),
@@ -137,174 +152,154 @@ class SlfReader:
         )
 
 
-def slf_words(text: SlfText) -> set[str]:
-    return {_word(fields) for _, fields in (*text.nodes, *text.links)} - {NULL}
-
-
 @dataclass(frozen=True)
 class _Links:
     """Nodes are numbered in the file's order; an added last node leads to the start."""
 
     source: Longs
     target: Longs
-    words: list[str]
+    word: Longs  # places in the text's words: of each link, then of one after the end node
     graph_cost: Floats
     acoustic_cost: Floats
     end: int
-
-
-def _float(value: str) -> float:
-    try:
-        return math.nan if "_" in value else float(value)
-    except ValueError:
-        return math.nan
+    scores: Scores
 
 
 def _setting(text: SlfText, name: str, default: float) -> float:
-    value = _float(text.header[name]) if name in text.header else default
+    value = float_of(text.header[name]) if name in text.header else default
     if not math.isfinite(value):
         raise text.error(f"{name}={text.header[name][:40]} is not a finite number; correct it")
     return value
 
 
-def _refuse(text: SlfText, lines: list[tuple[int, Fields]], name: str, bad: Mask, why: str) -> None:
-    if bad.any():
-        number, fields = lines[int(bad.argmax())]
-        if name not in fields:
-            raise text.error(f"lacks {name}=; the line is cut short or damaged", number)
-        raise text.error(f"{name}={fields[name][:40]} {why}", number)
-
-
 def _costs(text: SlfText, name: str, base: float) -> Floats:
     """Infinite for a probability of 0."""
-    absent = 0.0 if base else 1.0
-    scores = np.array([_float(f[name]) if name in f else absent for _, f in text.links])
+    scores = np.where(text.links.has(name), text.links.column(name), 0.0 if base else 1.0)
     with np.errstate(all="ignore"):
         costs: Floats = 0 - (scores * math.log(base) if base else np.log(scores))
     kind = "a log likelihood" if base else "a probability, as base=0 declares"
-    _refuse(text, text.links, name, ~(costs > -1e30), f"is not {kind}; correct it")
+    bad = ~(costs > -1e30) | (scores == np.inf)
+    text.refuse(text.links, name, bad, f"is not {kind}; correct it")
     costs[costs > 1e30] = np.inf
     return costs
 
 
 def _node_frames(text: SlfText) -> Longs:
     """-1 for a node without a time."""
-    timed = np.array(["t" in fields for _, fields in text.nodes], bool)
-    seconds = np.array([_float(fields.get("t", "0")) for _, fields in text.nodes])
+    timed = text.nodes.has("t")
     with np.errstate(all="ignore"):
-        seconds *= _setting(text, "tscale", 1)
+        seconds = np.where(timed, text.nodes.column("t"), 0) * _setting(text, "tscale", 1)
     bad = ~((seconds >= 0) & (seconds <= MAX_SECONDS))
-    _refuse(text, text.nodes, "t", bad, f"is not a time from 0 to {MAX_SECONDS:,.0f} seconds")
+    text.refuse(text.nodes, "t", bad, f"is not a time from 0 to {MAX_SECONDS:,.0f} seconds")
     return np.append(np.where(timed, np.rint(seconds / SLF_FRAME_SECONDS), -1), 0).astype(np.int64)
 
 
-def _node_numbers(text: SlfText) -> dict[str, int]:
-    node_of: dict[str, int] = {}
-    for node, (number, fields) in enumerate(text.nodes):
-        if not fields["I"].isdecimal():
-            raise text.error(f"I={fields['I'][:40]} is not a node number", number)
-        if (first := node_of.setdefault(fields["I"].lstrip("0"), node)) != node:
-            raise text.error(
-                f"node {fields['I']} is already on line {text.nodes[first][0]}", number
-            )
-    return node_of
+def _node_finder(text: SlfText) -> Callable[[Floats], Longs]:
+    """From the file's node numbers to ours; -1 for one that no line has."""
+    nodes, numbers = text.nodes, text.nodes.column("I")
+    text.refuse(nodes, "I", np.isinf(numbers), "is not a node number")
+    order = np.argsort(numbers, kind="stable")
+    ranked = np.append(numbers[order], np.nan)
+    if len(twice := np.flatnonzero(np.diff(ranked) == 0)):
+        first, again = nodes.number[order[twice[0] : twice[0] + 2]]
+        raise text.error(f"node {ranked[twice[0]]:.0f} is already on line {first}", again)
+
+    def find(wanted: Floats) -> Longs:
+        is_dense = len(order) and ranked[-2] == len(order) - 1
+        at = (
+            np.fmin(wanted, len(order)).astype(int)
+            if is_dense
+            else ranked[:-1].searchsorted(wanted)
+        )
+        return np.where(ranked[at] == wanted, np.append(order, -1)[at], -1)
+
+    return find
 
 
-def _link_ends(text: SlfText, name: str, node_of: dict[str, int]) -> Longs:
-    ends = [node_of.get((fields.get(name) or "?").lstrip("0"), -1) for _, fields in text.links]
-    nodes = np.array(ends, np.int64)
-    _refuse(text, text.links, name, nodes < 0, "is not a node: no line has that I=")
+def _link_ends(text: SlfText, name: str, node_of: Callable[[Floats], Longs]) -> Longs:
+    nodes = node_of(text.links.column(name))
+    text.refuse(text.links, name, nodes < 0, "is not a node: no line has that I=")
     return nodes
 
 
-def _terminal(text: SlfText, name: str, node_of: dict[str, int], excluded: Longs) -> int:
+def _terminal(text: SlfText, name: str, node_of: Callable[[Floats], Longs], excluded: Longs) -> int:
     """The start or end node: the header's, or else the only one that is not `excluded`."""
-    if name in text.header and text.nodes:
-        if (node := node_of.get((text.header[name] or "?").lstrip("0"))) is None:
+    numbers = text.nodes.column("I")
+    if name in text.header and len(numbers):
+        if (node := int(node_of(np.array([number_of(text.header[name])]))[0])) < 0:
             raise text.error(f"{name}={text.header[name][:40]} is not a node: no line has that I=")
         return node
-    free = np.flatnonzero(np.bincount(excluded, minlength=len(text.nodes)) == 0).tolist()
+    free = np.flatnonzero(np.bincount(excluded, minlength=len(numbers)) == 0).tolist()
     if len(free) > 1:
-        nodes = some(text.nodes[node][1]["I"] for node in free)
+        nodes = some(f"{numbers[node]:.0f}" for node in free)
         raise text.error(f"any of nodes {nodes} could be the {name}; put {name}= in the header")
     return free[0] if free else 0  # none: it is empty, or has a cycle that is reported later
 
 
-def _word(fields: Fields) -> str:
-    word = fields.get("W", NULL)
-    return NULL if word in NOT_WORDS else "_".join(split_fields(word)) or NULL
+def _word_places(text: SlfText) -> tuple[Longs, Longs]:
+    """Of the nodes' and the links' words, with NO_WORD for a marker."""
+    place = np.append(np.arange(len(text.words)), NO_WORD)
+    used = _used(np.append(text.nodes.word, text.links.word))
+    place[[at for at in used if text.words[at] in NOT_WORDS]] = NO_WORD
+    return place[text.nodes.word], place[text.links.word]
 
 
-def _link_words(text: SlfText, target: Longs) -> list[str]:
-    on_node = [_word(fields) for _, fields in text.nodes]
-    words = []
-    for (number, fields), node in zip(text.links, target.tolist(), strict=True):
-        word, entered = _word(fields), on_node[node]
-        if word != entered and NULL not in (word, entered):
-            raise text.error(
-                f"the link has the word {word}, but its end node has {entered}; put words on "
-                "nodes or on links",
-                number,
-            )
-        words.append(entered if word == NULL else word)
-    return words
+def _used(places: Indices) -> list[int]:
+    return np.flatnonzero(np.bincount(places[places != NO_WORD])).tolist()
+
+
+def _link_words(text: SlfText, on_link: Longs, of_node: Longs) -> Longs:
+    if (clash := (on_link != of_node) & (np.minimum(on_link, of_node) != NO_WORD)).any():
+        link = clash.argmax()
+        raise text.error(
+            f"the link has the word {text.words[on_link[link]]}, but its end node has "
+            f"{text.words[of_node[link]]}; put words on nodes or on links",
+            text.links.number[link],
+        )
+    return np.maximum(on_link, of_node)
 
 
 def _labels(text: SlfText, links: _Links, symbols: SymbolTable | None) -> Ints:
-    label_of = symbols.label_of if symbols else {}
-    labels = [EPSILON if word == NULL else label_of.get(word, -1) for word in links.words]
-    if -1 in labels:
-        missing = some(sorted(set(links.words) - label_of.keys() - {NULL}))
+    """Sphinx's fillers are no words, nor is `(2)` part of one, unless the table has them."""
+    table = symbols or SymbolTable({}, {})
+    words = {}
+    for place in _used(links.word):
+        word = text.words[place]
+        is_listed = word in table.label_of
+        if not FILLER.fullmatch(word) or (is_listed and links.scores is Scores.WITH_LM):
+            words[place] = word if is_listed else _PRONUNCIATION.sub("", word)
+    label = np.full(len(text.words) + 1, EPSILON, np.int32)
+    label[list(words)] = table.labels(words.values())
+    if missing := sorted({word for place, word in words.items() if label[place] == NO_LABEL}):
         lack = f"that {symbols.name} lacks" if symbols else "but no words.txt was given"
         raise text.error(
-            f"has words {lack} ({missing}); make a table for all your SLF files with "
-            "`lattune lattice words LATTICES -o words.txt`, and give it as --words"
+            f"has words {lack} ({some(missing)}); leave --words out, or make a table for all your "
+            "SLF files with `lattune lattice words LATTICES -o words.txt`"
         )
-    return np.array(labels, np.int32)
+    return label[links.word]
 
 
-def _connect(text: SlfText, links: _Links, given: Longs) -> tuple[list[int], Longs, Mask]:
+def _connect(text: SlfText, links: _Links, given: Longs) -> tuple[Longs, Longs, Mask]:
     """The nodes on complete paths in topological order, all nodes' frames, and the links kept."""
-    size = len(given)
-    if not text.nodes:
-        return [], given, np.zeros(1, bool)
+    if len(given) == 1:
+        return given[:0], given, np.zeros(1, bool)
     possible = np.isfinite(links.graph_cost + links.acoustic_cost)
-    leaving: list[list[tuple[int, bool]]] = [[] for _ in range(size)]
-    for source, target, is_open in zip(
-        links.source.tolist(), links.target.tolist(), possible.tolist(), strict=True
-    ):
-        leaving[source].append((target, is_open))
-    waiting = np.bincount(links.target, minlength=size).tolist()
-    order = [node for node in range(size) if not waiting[node]]
-    frame = given.tolist()
-    reached = [False] * (size - 1) + [True]
-    for node in order:  # grows meanwhile
-        for target, is_open in leaving[node]:
-            if is_open and reached[node]:
-                reached[target] = True
-                frame[target] = max(frame[target], frame[node])
-            waiting[target] -= 1
-            if not waiting[target]:
-                order.append(target)
-    if len(order) < size:
+    order, lives, frame = _native.connect_nodes(
+        links.source, links.target, possible, given, links.end
+    )
+    if len(order) < len(given):
         raise text.error(
-            f"has a cycle through node {text.nodes[_on_cycle(links, waiting)][1]['I']}, so it is "
-            "a word network; give the lattices that a recogniser wrote"
+            f"has a cycle through node {text.nodes.column('I')[_on_cycle(links, order)]:.0f}, so "
+            "it is a word network; give the lattices that a recogniser wrote"
         )
-    live = [False] * size
-    for node in reversed(order):
-        live[node] = reached[node] and (
-            node == links.end or any(is_open and live[to] for to, is_open in leaving[node])
-        )
-    is_live = np.array(live)
-    used = possible & is_live[links.source] & is_live[links.target]
-    return [node for node in order if live[node]], np.array(frame, np.int64), used
+    live = lives.astype(bool)
+    return order[live[order]], frame, possible & live[links.source] & live[links.target]
 
 
-def _on_cycle(links: _Links, waiting: list[int]) -> int:
-    """Every node that still waits follows another such, so walking back ends up on a cycle."""
-    pairs = zip(links.source.tolist(), links.target.tolist(), strict=True)
-    before = {target: source for source, target in pairs if waiting[source]}
+def _on_cycle(links: _Links, ordered: Longs) -> int:
+    """Every node that is not ordered follows another such, so walking back ends up on a cycle."""
+    left = ~np.isin(links.source, ordered)
+    before = dict(zip(links.target[left].tolist(), links.source[left].tolist(), strict=True))
     node = next(iter(before))
     for _ in before:
         node = before[node]

@@ -18,7 +18,7 @@ from lattune.formats.files import split_fields, write_text
 from lattune.formats.slf import NULL
 from lattune.formats.slf_text import escaped
 from lattune.formats.specifiers import SlfOptions, slf_files
-from lattune.lattice.batch import FINAL, Lattices
+from lattune.lattice.batch import FINAL, Lattices, Scores
 from lattune.lattice.words import check_labels
 from lattune.ngram.symbols import EPSILON, SymbolTable
 
@@ -111,8 +111,9 @@ def _print(one: Lattices, symbols: SymbolTable, frame_seconds: float) -> str:
     acoustic, language = ((0 - x).astype(str).tolist() for x in (one.acoustic_cost, one.graph_cost))
     lines = [f"{head}start=0 end={end}\nN={end + 1} L={len(source)}\n"]
     lines += [f"I={node} t={at * frame_seconds:.10g}\n" for node, at in enumerate(frame)]
+    language = [f" l={score}" * (one.scores is not Scores.ACOUSTIC) for score in language]
     lines += [
-        f"J={j} S={begin} E={target[j]} W={word[labels[j]]} a={acoustic[j]} l={language[j]}\n"
+        f"J={j} S={begin} E={target[j]} W={word[labels[j]]} a={acoustic[j]}{language[j]}\n"
         for j, begin in enumerate(source)
     ]
     return "".join(lines)

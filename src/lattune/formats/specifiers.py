@@ -5,11 +5,11 @@ import io
 import os
 import re
 import subprocess
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from lattune.errors import InputError
 from lattune.formats.files import (
@@ -20,8 +20,11 @@ from lattune.formats.files import (
     text_chunks,
     write_binary,
 )
+from lattune.formats.recogniser_lists import is_list_folder
+from lattune.lattice.batch import Lattices
 
-Inputs = PathLike | Iterable[PathLike]
+Input = PathLike | Lattices | Mapping[str, Any]  # the last are n-best lists, by utterance id
+Inputs = Input | Iterable[Input]
 Blocks = Generator[bytes, None, None]
 
 BLOCK_BYTES = 1 << 21
@@ -43,6 +46,11 @@ class Archive:
     is_command: bool = False
     is_scp: bool = False
     offset: int = 0
+
+    @property
+    def can_be_reread(self) -> bool:
+        is_stored = os.path.isfile(self.name) or os.path.isdir(self.name)
+        return is_stored and not self.is_command and self.name != "-"
 
     def blocks(self, size: int = BLOCK_BYTES) -> Blocks:
         """The unpacked bytes, `size` at a time."""
@@ -85,23 +93,24 @@ class Archive:
         return bytes(found)
 
 
-def listed_inputs(inputs: Inputs) -> list[PathLike]:
-    given = [inputs] if isinstance(inputs, str) or not isinstance(inputs, Iterable) else [*inputs]
+def listed_inputs(inputs: Inputs) -> list[Input]:
+    is_one = isinstance(inputs, str | Mapping) or not isinstance(inputs, Iterable)
+    given: list[Any] = [inputs] if is_one else [*cast(Iterable[Input], inputs)]
     for item in given:
-        if not isinstance(item, str | os.PathLike):
+        if not isinstance(item, str | os.PathLike | Lattices | Mapping):
             raise TypeError(
-                f"lattices must be paths or rspecifiers, not {type(item).__name__}; "
-                "batches in memory go to a file first, by write_lattices"
+                "lattices must be paths, rspecifiers, Lattices or a mapping of n-best lists, "
+                f"not {type(item).__name__}"
             )
+    if not given:
+        raise InputError("no lattices were given; name a decode folder, archive or rspecifier")
     return given
 
 
 def list_archives(inputs: Inputs) -> list[Archive]:
     """The archives that files, decode folders, globs and rspecifiers name, in order."""
-    given = listed_inputs(inputs)
-    if not given:
-        raise InputError("no lattices were given; name a decode folder, archive or rspecifier")
-    return [archive for item in given for archive in _archives_of(item)]
+    named = (item for item in listed_inputs(inputs) if isinstance(item, str | os.PathLike))
+    return [archive for item in named for archive in _archives_of(item)]
 
 
 def _archives_of(item: PathLike) -> list[Archive]:
@@ -120,10 +129,10 @@ def _archives_of(item: PathLike) -> list[Archive]:
     if os.path.isdir(name):
         found = glob.glob(os.path.join(glob.escape(name), "lat.*.gz"))
         found = found or glob.glob(os.path.join(glob.escape(name), "lat.gz"))
-        if not (found := found or slf_files(name)):
+        if not (found := found or slf_files(name) or [name] * is_list_folder(name)):
             raise InputError(
-                f"{name}: holds no lat.*.gz, *.slf or *.lat; give a decode folder or a folder of "
-                "SLF files, or name the files"
+                f"{name}: holds no lat.*.gz, *.slf or *.lat; give a decode folder of Kaldi or "
+                "ESPnet or a folder of SLF files, or name the files"
             )
         return [Archive(path) for path in sorted(found, key=_natural_order)]
     path, offset = _split_offset(name)

@@ -6,19 +6,23 @@ Binding depends on the index and not on the probabilities, so each new set of th
 import logging
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from lattune.arrays import Floats, Ints, Mask, Singles, take_rows
+from lattune import _native
+from lattune.arrays import Floats, Indices, Ints, Mask, Singles, offsets_of
 from lattune.errors import InputError, some
-from lattune.lattice.batch import FINAL, Lattices, Topology
-from lattune.lattice.compose import NO_QUERY, Composition, Engine, NativeEngine, Queries
+from lattune.lattice.batch import FINAL, Lattices, Scores, Topology
+from lattune.lattice.compose import NO_EVENT, NO_QUERY, Composition, Engine, NativeEngine, Queries
 from lattune.lattice.words import check_labels
+from lattune.ngram.binding import bind_tokens
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.ngram.symbols import SymbolTable
-from lattune.ngram.vocabulary import EOS_ID, NO_WORD, UNKNOWN_SPELLINGS
+from lattune.ngram.vocabulary import BOS, EOS, EOS_ID, NO_WORD, UNKNOWN_SPELLINGS, Vocabulary
 from lattune.wfst.backoff import END, NO_ARC, BackoffGraph, BackoffWfst
 from lattune.wfst.compile import case_hint, index_graph, marker_labels, model_graph
 
@@ -49,10 +53,15 @@ class NewLm:
 
     @classmethod
     def from_index(
-        cls, index: NgramIndex, symbols: SymbolTable, *, rarest_cost: float = RAREST_COST
+        cls,
+        index: NgramIndex,
+        symbols: SymbolTable,
+        *,
+        rarest_cost: float = RAREST_COST,
+        weighted: Mask | None = None,
     ) -> "NewLm":
-        """For probabilities that come later. A childless context must have back-off weight 1."""
-        return cls._of(index, symbols, index_graph(index), rarest_cost)
+        """For probabilities that come later. See `index_graph` for `weighted`."""
+        return cls._of(index, symbols, index_graph(index, weighted=weighted), rarest_cost)
 
     @classmethod
     def from_model(cls, model: BackoffModel, symbols: SymbolTable) -> "NewLm":
@@ -77,6 +86,41 @@ class NewLm:
         share_cost = math.log(max(1, int(is_missing.sum())))
         cost = share_cost + (rarest_cost if unknown == NO_WORD else 0)
         return cls(index, symbols, graph, word, is_missing, cost)
+
+    def queries(self, asked: Ints) -> Ints:
+        """The id to look up for each of `asked_labels`."""
+        ids = np.append(self.word, np.int32(NO_QUERY))
+        ids[END] = EOS_ID
+        return ids.take(asked)
+
+
+class StaticLm(NamedTuple):
+    """A finished model, ready for lattices."""
+
+    lookup: NewLm
+    model: BackoffModel
+
+    @classmethod
+    def of(cls, model: BackoffModel, symbols: SymbolTable) -> "StaticLm":
+        return cls(NewLm.from_model(model, symbols), model)
+
+
+def asked_labels(lattices: Lattices, symbols: SymbolTable) -> Ints:
+    """Per arc, the label that an LM must score there: `END` for a sentence's end, or `NO_QUERY`.
+
+    Where all the arcs of each state have one word, as in PocketSphinx's lattices, it is asked on
+    the way into the state. The paths cost the same, and far fewer histories meet in a state.
+    """
+    topology = lattices.topology
+    asked = np.where(np.isin(topology.word, marker_labels(symbols)), NO_QUERY, topology.word)
+    asked[topology.target == FINAL] = END
+    if lattices.scores is not Scores.ACOUSTIC or not len(asked):
+        return asked
+    of_state = np.append(asked, np.int32(NO_QUERY)).take(topology.first_arc)
+    of_state[topology.first_state[:-1]] = of_state[FINAL] = NO_QUERY  # nothing leads into these
+    is_unlike = asked != np.repeat(of_state[:-1], np.diff(topology.first_arc))
+    unlike = np.diff(offsets_of(is_unlike)[topology.first_arc[topology.first_state]])
+    return np.where(np.repeat(unlike, topology.arc_counts), asked, of_state.take(topology.target))
 
 
 def rarest_word_cost(model: BackoffModel) -> float:
@@ -111,9 +155,11 @@ class Coverage:
     def not_rescored(self) -> list[str]:
         return self.unmatched + self.too_large
 
-    def report(self, old_lm: BackoffWfst, new_lm: NewLm) -> None:
+    def report(
+        self, old_lm: BackoffWfst | None, vocabulary: Vocabulary, name: str = "the new LM"
+    ) -> None:
         """Warn once per kind of gap, or raise `InputError` if the inputs do not belong together."""
-        if self.unmatched:
+        if self.unmatched and old_lm:
             found = (
                 f"{len(self.unmatched):,} of {self.utterances:,} lattices ({some(self.unmatched)}) "
                 f"hold words that {old_lm.name} lacks ({some(_by_count(self.missing_from_old))})"
@@ -125,20 +171,20 @@ class Coverage:
         if self.too_large:
             log.warning(
                 "%s lattices (%s) grow past the limit on arcs and keep their first-pass costs. "
-                "Prune them, or use an LM of lower order",
+                "Give a --beam, or use an LM of lower order",
                 f"{len(self.too_large):,} of {self.utterances:,}",
                 some(self.too_large),
             )
         if self.missing_from_new:
-            self._report_missing(new_lm)
+            self._report_missing(vocabulary, name)
         for warning in self.misfits.values():
             log.warning("%s", warning)
 
-    def _report_missing(self, new_lm: NewLm) -> None:
-        words, vocabulary = _by_count(self.missing_from_new), new_lm.index.vocabulary
+    def _report_missing(self, vocabulary: Vocabulary, name: str) -> None:
+        words = _by_count(self.missing_from_new)
         share = self.missing_from_new.total() / self.word_arcs
         found = (
-            f"the new LM lacks {len(words):,} lattice words ({some(words)}), "
+            f"{name} lacks {len(words):,} lattice words ({some(words)}), "
             f"on {share:.2%} of the word arcs"
         )
         hint = case_hint(words[:100], vocabulary.id_of)
@@ -166,15 +212,33 @@ class BoundLattices:
     as 0. An utterance that cannot be rescored has its first-pass costs and no events.
     """
 
-    keys: tuple[str, ...]
+    source: Lattices
     topology: Topology
-    source_arc: Ints  # per arc: the arc of the input that it is a copy of
+    source_arc: Ints  # per arc: the arc of `source` that it is a copy of
+    asked: Ints  # per arc, from `asked_labels`
     fixed_cost: Singles  # per arc: graph cost less the old LM, plus any cost of a missing word
     acoustic_cost: Singles
     event: Ints  # per arc; -1 where the new LM adds nothing
     context: Ints  # per event: the history that the word was looked up from
     gram: Ints  # per event: the entry that matched
     coverage: Coverage
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.source.keys
+
+    def rebuilt(self, topology: Topology, arcs: Indices) -> "BoundLattices":
+        """Another graph, whose arcs are copies of these arcs of ours."""
+        per_arc = "source_arc", "asked", "fixed_cost", "acoustic_cost", "event"
+        return replace(self, topology=topology, **{n: getattr(self, n)[arcs] for n in per_arc})
+
+    def pruned(self, cost: Floats, beam: float) -> "BoundLattices":
+        """The paths within `beam` of the best under the per-arc `cost`, and only their events."""
+        slack = _native.arc_slack(*self.topology.arrays, cost)
+        kept = self.rebuilt(*self.topology.keeping(np.isfinite(slack) & (slack <= beam)))
+        used, event = np.unique(np.append(kept.event, NO_EVENT), return_inverse=True)
+        context, gram = self.context[used[1:]], self.gram[used[1:]]
+        return replace(kept, event=(event[:-1] - 1).astype(np.int32), context=context, gram=gram)
 
     def graph_cost(self, event_cost: Floats) -> Singles:
         return self.fixed_cost + np.append(event_cost, 0).astype(np.float32).take(self.event)
@@ -185,55 +249,52 @@ class BoundLattices:
         # The sum is linear, so negating it once saves negating the whole model.
         return -BackoffWfst(graph, model.ln_prob, model.ln_backoff).exact_costs(self.context, arc)
 
-    def rescored(self, source: Lattices, graph_cost: Singles) -> Lattices:
-        """These lattices with the transition ids of `source`, which they were bound from."""
-        first_frame, frames = take_rows(source.first_frame, self.source_arc)
-        ids = None if source.transition_ids is None else source.transition_ids[frames]
-        costs = graph_cost, self.acoustic_cost
-        return Lattices(self.keys, self.topology, *costs, first_frame, ids, source.origin)
+    def rescored(self, graph_cost: Singles) -> Lattices:
+        """These lattices with the transition ids of their source."""
+        copied = self.source.rebuilt(self.topology, self.source_arc)
+        scores = Scores.WITH_LM if copied.scores is Scores.ACOUSTIC else copied.scores
+        return replace(copied, graph_cost=graph_cost, scores=scores)
 
 
 def bind_lattices(
     lattices: Lattices,
-    old_lm: BackoffWfst,
+    old_lm: BackoffWfst | None,
     new_lm: NewLm,
     *,
     exact_removal: bool = False,
     max_arcs: int = MAX_ARCS,
     engine: Engine | None = None,
+    too_large: Collection[str] = (),
 ) -> BoundLattices:
     """Subtract each word sequence's cheapest path through `old_lm`, and bind to `new_lm`.
 
-    Nothing is logged: see `Coverage`.
+    Nothing is logged: see `Coverage`. The utterances in `too_large` are not tried.
     """
     engine = engine or NativeEngine()
-    topology = lattices.topology
-    coverage, skipped = _survey(lattices, old_lm, new_lm)
-    is_final = topology.target == FINAL
-    new_word = new_lm.word.take(topology.word)
-    old_word = np.where(new_word == NO_QUERY, NO_QUERY, topology.word)
-    old_word[is_final], new_word[is_final] = END, EOS_ID
+    coverage, skipped = survey(lattices, old_lm, new_lm)
+    coverage.too_large += too_large
+    skipped |= np.array([key in too_large for key in lattices.keys], bool)
+    asked = asked_labels(lattices, new_lm.symbols)
     while True:
-        queries = Queries(topology, old_word, skipped, max_arcs)
-        old, old_cost = _compose_old(engine, queries, old_lm, exact_removal)
-        asked = new_word.take(old.source_arc)
-        queries = Queries(old.topology, asked, skipped | old.too_large, max_arcs)
+        queries = Queries(lattices.topology, asked, skipped, max_arcs)
+        old, bare_cost = without_old_lm(engine, queries, lattices.graph_cost, old_lm, exact_removal)
+        words = new_lm.queries(asked.take(old.source_arc))
+        queries = Queries(old.topology, words, skipped | old.too_large, max_arcs)
         new, context, arc = engine.exact(queries, new_lm.graph)
-        too_large = old.too_large | new.too_large
-        coverage.too_large += [lattices.keys[u] for u in np.flatnonzero(too_large)]
+        grown = old.too_large | new.too_large
+        coverage.too_large += [lattices.keys[u] for u in np.flatnonzero(grown)]
         if not new.too_large.any():
             break
-        skipped = skipped | too_large  # again, to leave the old LM on those
-    bare_cost = lattices.graph_cost.take(old.source_arc) - np.append(old_cost, 0).take(old.event)
-    fixed_cost = bare_cost.astype(np.float32).take(new.source_arc)
-    if coverage.missing_from_new:
-        is_missing = new_lm.is_missing.take(new.topology.word) & (new.event >= 0)
-        fixed_cost[is_missing] += new_lm.missing_cost
+        skipped = skipped | grown  # again, to leave the old LM on those
     source_arc = old.source_arc.take(new.source_arc)
+    asked, fixed_cost = asked.take(source_arc), bare_cost.take(new.source_arc)
+    if coverage.missing_from_new:
+        fixed_cost[new_lm.is_missing.take(asked) & (new.event >= 0)] += new_lm.missing_cost
     return BoundLattices(
-        lattices.keys,
+        lattices,
         new.topology,
         source_arc,
+        asked,
         fixed_cost,
         lattices.acoustic_cost.take(source_arc),
         new.event,
@@ -243,16 +304,35 @@ def bind_lattices(
     )
 
 
-def _compose_old(
-    engine: Engine, queries: Queries, lm: BackoffWfst, exact: bool
-) -> tuple[Composition, Floats]:
-    if not exact:
-        return engine.cheapest(queries, lm)
-    composition, state, arc = engine.exact(queries, lm.graph)
-    return composition, lm.exact_costs(state, arc)
+def used_entries(lattices: Lattices, lm: NewLm, sentences: Iterable[Sequence[str]]) -> Mask:
+    """The entries of an index that some lattices and sentences are scored by."""
+    bound = bind_lattices(lattices, None, lm)
+    tokens = lm.index.vocabulary.ids(word for words in sentences for word in (BOS, *words, EOS))
+    said, used = bind_tokens(lm.index, tokens), np.zeros(len(lm.index), bool)
+    used[np.concatenate((bound.context, bound.gram, said.context, said.gram))] = True
+    return used
 
 
-def _survey(lattices: Lattices, old_lm: BackoffWfst, new_lm: NewLm) -> tuple[Coverage, Mask]:
+def without_old_lm(
+    engine: Engine, queries: Queries, graph_cost: Singles, lm: BackoffWfst | None, exact: bool
+) -> tuple[Composition, Singles]:
+    """The lattices split by the old LM's states, and their graph costs less its own."""
+    if lm is None:
+        arcs = np.arange(len(graph_cost), dtype=np.int32)
+        none_large = np.zeros_like(queries.skipped)
+        return Composition(
+            queries.topology, arcs, np.full_like(arcs, NO_EVENT), none_large
+        ), graph_cost
+    if exact:
+        old, state, arc = engine.exact(queries, lm.graph)
+        cost = lm.exact_costs(state, arc)
+    else:
+        old, cost = engine.cheapest(queries, lm)
+    bare_cost = graph_cost.take(old.source_arc) - np.append(cost, 0).take(old.event)
+    return old, bare_cost.astype(np.float32)
+
+
+def survey(lattices: Lattices, old_lm: BackoffWfst | None, new_lm: NewLm) -> tuple[Coverage, Mask]:
     """The words that either LM lacks, and which utterances have one that the old LM lacks."""
     topology, symbols = lattices.topology, new_lm.symbols
     check_labels(topology, symbols, lattices.keys, lattices.origin)
@@ -264,7 +344,7 @@ def _survey(lattices: Lattices, old_lm: BackoffWfst, new_lm: NewLm) -> tuple[Cov
         pairs = zip(labels[chosen].tolist(), counts[chosen].tolist(), strict=True)
         return Counter({symbols.word_of[label]: count for label, count in pairs})
 
-    not_in_old = ~np.isin(labels, old_lm.graph.words)
+    not_in_old = ~np.isin(labels, labels if old_lm is None else old_lm.graph.words)
     skipped = np.zeros(len(lattices), np.bool_)
     if not_in_old.any():
         arcs = np.flatnonzero(np.isin(topology.word, labels[not_in_old]))

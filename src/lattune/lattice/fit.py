@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lattune.arrays import Floats, Singles, bin_sums
-from lattune.lattice.batch import Lattices
+from lattune.lattice.batch import Scores
 from lattune.lattice.best_path import best_paths
 from lattune.lattice.bound import WIDER_SOURCES, BoundLattices, NewLm
 from lattune.lattice.posteriors import forward_backward, sample_paths
@@ -20,12 +20,12 @@ _MOST_UNEXPLAINED, _MOST_SLOPE_ERROR = 0.3, 0.03
 _MOST_PERPLEXITY_RATIO = 1.25
 
 
-def misfits(
-    lattices: Lattices, bound: BoundLattices, graph_cost: Singles, new_lm: NewLm
-) -> dict[str, str]:
+def misfits(bound: BoundLattices, graph_cost: Singles, new_lm: NewLm) -> dict[str, str]:
     """Warnings, by kind. `graph_cost` is that of `bound` under the new LM."""
+    if bound.source.scores is not Scores.WITH_LM:
+        return {}
     topology = bound.topology
-    first_pass = lattices.graph_cost[bound.source_arc].astype(float)
+    first_pass = bound.source.graph_cost[bound.source_arc].astype(float)
     posteriors = forward_backward(topology, (first_pass + bound.acoustic_cost / 10) * _FLATTENING)
     paths = sample_paths(topology, posteriors, _DRAWS, seed=0)
     arcs, path = paths.arcs, np.repeat(np.arange(len(paths.cost)), np.diff(paths.offsets))

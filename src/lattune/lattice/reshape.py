@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Floats, Indices, Longs, Mask, offsets_of, take_rows
+from lattune.arrays import Floats, Longs, Mask, offsets_of
 from lattune.lattice.batch import FINAL, Lattices, Topology
 from lattune.lattice.best_path import Paths
 from lattune.lattice.measures import utterance_frames
@@ -33,13 +33,7 @@ def pruned(
     if max_depth is not None:
         budget = max_depth * utterance_frames(batch).astype(float)
         keep &= _within(old, slack, np.diff(batch.first_frame), budget)
-    arcs_before = offsets_of(keep.astype(np.int64))[old.first_arc]
-    lives = np.diff(arcs_before) > 0
-    number = offsets_of(lives.astype(np.int64))
-    arcs = np.flatnonzero(keep)
-    target = np.where(old.target[arcs] == FINAL, FINAL, number[old.target[arcs]])
-    first_arc = arcs_before[np.append(lives, True)]
-    return _of_arcs(batch, batch.keys, number[old.first_state], first_arc, target, arcs)
+    return batch.rebuilt(*old.keeping(keep))
 
 
 def _within(topology: Topology, slack: Floats, size: Mask | Longs, budget: Floats) -> Mask:
@@ -58,27 +52,8 @@ def linear_lattices(batch: Lattices, paths: Paths, keys: Sequence[str]) -> Latti
     """One lattice per path, with the costs and transition ids of its arcs."""
     steps = np.arange(len(paths.arcs) + 1)
     target = np.where(batch.topology.target[paths.arcs] == FINAL, FINAL, steps[1:])
-    return _of_arcs(batch, keys, paths.offsets, steps, target, paths.arcs)
-
-
-def _of_arcs(
-    batch: Lattices,
-    keys: Sequence[str],
-    first_state: Indices,
-    first_arc: Indices,
-    target: Indices,
-    arcs: Indices,
-) -> Lattices:
-    first_frame, frames = take_rows(batch.first_frame, arcs)
-    return Lattices(
-        tuple(keys),
-        _topology(first_state, first_arc, target, batch.topology.word[arcs]),
-        batch.graph_cost[arcs],
-        batch.acoustic_cost[arcs],
-        first_frame,
-        None if batch.transition_ids is None else batch.transition_ids[frames],
-        batch.origin,
-    )
+    topology = Topology.of(paths.offsets, steps, target, batch.topology.word[paths.arcs])
+    return replace(batch.rebuilt(topology, paths.arcs), keys=tuple(keys))
 
 
 def united(batch: Lattices, first_member: Longs, keys: Sequence[str]) -> Lattices:
@@ -101,12 +76,10 @@ def united(batch: Lattices, first_member: Longs, keys: Sequence[str]) -> Lattice
     return replace(
         batch,
         keys=tuple(keys),
-        topology=_topology(first_state + added, first_arc, target, np.insert(old.word, places, 0)),
+        topology=Topology.of(
+            first_state + added, first_arc, target, np.insert(old.word, places, 0)
+        ),
         graph_cost=np.insert(batch.graph_cost, places, 0),
         acoustic_cost=np.insert(batch.acoustic_cost, places, 0),
         first_frame=np.insert(batch.first_frame, places, batch.first_frame[places]),
     )
-
-
-def _topology(*arrays: Indices) -> Topology:
-    return Topology(*(array.astype(np.int32) for array in arrays))

@@ -61,6 +61,7 @@ _ENGLISH = [
         r"±": " plus or minus ",
     }.items()
 ]
+_ENGLISH_WORDS = {"the", "and", "of", "that", "you", "it", "this", "with", "are", "have", "our"}
 _WORD = re.compile(r"[^\s'\-\u200c\u200d]+(?:['\-\u200c\u200d]+[^\s'\-\u200c\u200d]+)*")
 
 
@@ -76,6 +77,12 @@ class _WordCharacters(dict[int, str]):
 
 
 _WORD_CHARACTERS = _WordCharacters()
+
+
+def language_of(text: str) -> str | None:
+    """`en` if English function words are as common as in English; else unknown."""
+    words = re.findall(r"[^\W\d]+", text[:100_000].lower())
+    return "en" if 20 * sum(word in _ENGLISH_WORDS for word in words) >= len(words) else None
 
 
 def sentences(text: str, language: str | None) -> Iterator[list[str]]:

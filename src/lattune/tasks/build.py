@@ -2,12 +2,13 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from lattune.estimate.assemble import assemble, needs_sampling
 from lattune.estimate.auto import PRIOR, richest, start_values
+from lattune.estimate.material import Material
 from lattune.estimate.model import TunableModel
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.atomic import together
@@ -95,8 +96,21 @@ def tunable_model(
     memory_bytes: int | None = None,
 ) -> tuple[TunableModel, Prior]:
     """The model, and a prior around the values that tuning starts from."""
-    given = {n: v for n, v in given_parameters(spec.params).items() if not _DECODING.fullmatch(n)}
+    saved = given_parameters(spec.params)
     materials = load_materials(sources, spec, jobs, text_order, memory_bytes)
+    return model_of(materials, spec, saved, jobs, seed=seed)
+
+
+def model_of(
+    materials: Sequence[Material],
+    spec: ModelSpec,
+    saved: Mapping[str, float],
+    jobs: int | None,
+    *,
+    seed: int = 0,
+    is_complete: bool = True,
+) -> tuple[TunableModel, Prior]:
+    """Unless the sources are complete, some of the `saved` values may belong to no parameter."""
     if spec.auto:
         unweighted = [
             material.source.name
@@ -115,6 +129,12 @@ def tunable_model(
     model = assemble(materials, spec, seed=seed, jobs=jobs)
     origin = "params" if isinstance(spec.params, Mapping) else spec.params
     start = start_values(model.parameters) if spec.auto else {}
+    names = {parameter.name for parameter in model.parameters.all}
+    given = {
+        name: value
+        for name, value in saved.items()
+        if not _DECODING.fullmatch(name) and (is_complete or name in names)
+    }
     centre = model.parameters.vector({**start, **given}, origin)
     strength = (PRIOR if spec.auto else 1.0) if spec.prior is None else spec.prior
     return model, Prior(model.parameters, centre, strength)

@@ -13,10 +13,10 @@ from lattune.formats.files import PathLike, write_binary
 from lattune.formats.kaldi_tables import write_table
 from lattune.formats.lattices import Inputs
 from lattune.formats.specifiers import Destination
-from lattune.formats.symbols import symbols_of
 from lattune.lattice.confusion import Networks
 from lattune.ngram.symbols import EPSILON, SymbolTable
 from lattune.tasks.decode import aligned, searched
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
 
 _LEAST_SHOWN = 0.0005  # less would be printed as 0.000
 
@@ -51,8 +51,10 @@ class ConfusionNetwork:
 
 def confusions(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
+    words: Words | None = None,
     *,
+    old_lm: OldLm | None = None,
+    beam: float | None = None,
     lmwt: float = 10,
     penalty: float = 0,
     mbr: bool = False,
@@ -60,10 +62,11 @@ def confusions(
     allow_pipes: bool = False,
 ) -> dict[str, ConfusionNetwork]:
     """The competitors of each word that `decode` gives for the same arguments."""
-    symbols = symbols_of(words)
+    first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
     found: dict[str, ConfusionNetwork] = {}
-    for batch, paths in searched(lattices, symbols, lmwt, penalty, jobs, allow_pipes):
-        networks = aligned(batch, paths, lmwt, penalty, mbr=mbr)
+    for batch, paths in searched(first_pass, scales, beam):
+        networks = aligned(batch, paths, scales, mbr=mbr)
         found.update(zip(batch.keys, _unpacked(networks, symbols), strict=True))
     return found
 

@@ -1,21 +1,18 @@
 """A picture of one lattice."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from lattune.errors import InputError, some
 from lattune.formats.drawings import dot_text, svg_text
 from lattune.formats.files import PathLike, write_text
-from lattune.formats.lattices import Inputs, read_lattices
+from lattune.formats.lattices import Inputs
 from lattune.formats.outputs import check_outputs
 from lattune.formats.specifiers import listed_inputs
-from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
-from lattune.lattice.best_path import best_paths, check_given_scales
-from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.sketch import sketch
-from lattune.lattice.words import check_labels
-from lattune.ngram.symbols import SymbolTable
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
 
 _WRITERS = {".svg": svg_text, ".dot": dot_text, ".gv": dot_text}
 
@@ -33,11 +30,13 @@ class Drawing(NamedTuple):
 
 def draw_lattice(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
-    out: PathLike,
+    words: Words | None = None,
+    out: PathLike | None = None,
     *,
     utterance: str | None = None,
     detours: int = 20,
+    old_lm: OldLm | None = None,
+    beam: float | None = None,
     lmwt: float = 10,
     penalty: float = 0,
     allow_pipes: bool = False,
@@ -46,31 +45,31 @@ def draw_lattice(
 
     It is pruned to the best path and the `detours` from it that lie on the cheapest other paths.
     """
-    check_given_scales(lmwt, penalty)
+    if out is None:
+        raise TypeError("draw_lattice() needs `out`")
     if not (render := _WRITERS.get(Path(out).suffix.lower())):
         raise InputError(f"{out}: the name must end in .svg, or in .dot for Graphviz")
     lattices = listed_inputs(lattices)
-    check_outputs({"the drawing": out}, {"words": words}, lattices)
-    symbols = symbols_of(words)
-    one = _find(lattices, symbols, utterance, allow_pipes)
-    check_labels(one.topology, symbols, one.keys, one.origin)
+    check_outputs({"the drawing": out}, {"words": words, "old_lm": old_lm}, lattices)
+    first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=1)
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
+    one = _find(first_pass.decoded(scales, beam), utterance)
     weighted = one.topology, one.graph_cost, one.acoustic_cost
-    best = best_paths(*weighted, lmwt=lmwt, penalty=penalty)
+    best = scales.best_paths(*weighted)
     if not best.found[0]:
         raise InputError(
             f"{one.origin}, utterance {one.keys[0]}: has no complete path to draw; "
             "choose another with --utterance"
         )
-    kept = sketch(one.topology, scaled_costs(*weighted, lmwt, penalty), best.arcs, detours)
+    kept = sketch(one.topology, scales.sharpness * scales.cost(*weighted), best.arcs, detours)
     drawing = Drawing(one.keys[0], len(one.graph_cost), sum(map(len, kept.strands)))
     caption = f"{drawing}. The best path is bold; numbers are arc posteriors at LM weight {lmwt:g}."
     write_text(out, render(kept, symbols, caption))
     return drawing
 
 
-def _find(lattices: Inputs, symbols: SymbolTable, key: str | None, allow_pipes: bool) -> Lattices:
+def _find(batches: Iterable[Lattices], key: str | None) -> Lattices:
     seen: list[str] = []
-    batches = read_lattices(lattices, words=symbols, transition_ids=False, allow_pipes=allow_pipes)
     for batch in batches:
         if key is None or key in batch.keys:
             return batch.take([0 if key is None else batch.keys.index(key)])

@@ -13,19 +13,19 @@ from lattune.arrays import bin_sums, offsets_of
 from lattune.errors import InputError, some
 from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_binary
-from lattune.formats.lattices import Inputs, read_lattices, write_lattices
+from lattune.formats.lattices import Inputs, write_lattices
 from lattune.formats.nbest import HEADER, Entry, table_lines
 from lattune.formats.outputs import Files, check_lattice_outputs, check_outputs, table_files
 from lattune.formats.specifiers import listed_inputs
-from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import FINAL, Lattices
-from lattune.lattice.best_path import Paths, check_given_scales
+from lattune.lattice.best_path import Paths
 from lattune.lattice.nbest import nbest_paths
 from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.reshape import linear_lattices, pruned, united
 from lattune.lattice.words import check_labels
 from lattune.ngram.symbols import SymbolTable
 from lattune.progress import track
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
 
 log = logging.getLogger(__name__)
 
@@ -43,13 +43,20 @@ def copy_lattices(
 ) -> int:
     """Write the lattices to a path or wspecifier, and return their number.
 
-    `words` is needed where a side spells its words. `merge_nbest` joins the lattices utt-1,
+    `words` is needed where only one side spells its words. `merge_nbest` joins the lattices utt-1,
     utt-2, ... into one named utt, and holds them all in memory to do so.
     """
     lattices = listed_inputs(lattices)
     check_lattice_outputs(out, lattices, {"words": words})
-    symbols = _symbols(words)
-    batches = _read(lattices, symbols, allow_pipes, "Copying")
+    first_pass = _to_write(lattices, words, None, allow_pipes)
+    symbols = first_pass.symbols
+
+    def checked(batch: Lattices) -> Lattices:
+        if symbols:
+            check_labels(batch.topology, symbols, batch.keys, batch.origin)
+        return batch
+
+    batches = map(checked, track(first_pass.batches(), "Copying"))
     return _write([_merged(batches)] if merge_nbest else batches, out, symbols, form)
 
 
@@ -76,7 +83,8 @@ def prune_lattices(
     max_depth: float | None = None,
     lmwt: float = 10,
     penalty: float = 0,
-    words: PathLike | SymbolTable | None = None,
+    words: Words | None = None,
+    old_lm: OldLm | None = None,
     allow_pipes: bool = False,
 ) -> int:
     """Keep the arcs of paths within `beam` of the best, and return the number of lattices.
@@ -84,12 +92,13 @@ def prune_lattices(
     Paths cost graph + acoustic / lmwt + penalty × words; the costs written stay unscaled. Each
     lattice's beam narrows until it meets `max_arcs` and `max_depth`, but its best paths stay.
     """
-    check_given_scales(lmwt, penalty)
     limits = [limit for limit in (beam, max_arcs, max_depth) if limit is not None]
     if not (limits and all(0 <= limit < math.inf for limit in limits)):
         raise InputError("give --beam, --max-arcs or --max-depth, each a finite number from 0 up")
     lattices = listed_inputs(lattices)
-    check_lattice_outputs(out, lattices, {"words": words})
+    check_lattice_outputs(out, lattices, {"words": words, "old_lm": old_lm})
+    first_pass = _to_write(lattices, words, old_lm, allow_pipes)
+    scales = first_pass.scales(lmwt, penalty)
     arcs = np.zeros(2, np.int64)
 
     def prune(batch: Lattices) -> Lattices:
@@ -101,17 +110,19 @@ def prune_lattices(
         arcs[:] += [(one.topology.target != FINAL).sum() for one in (kept, batch)]
         return kept
 
-    symbols = _symbols(words)
-    count = _write(map(prune, _read(lattices, symbols, allow_pipes, "Pruning")), out, symbols)
+    batches = track(first_pass.decoded(scales, None if old_lm is None else beam), "Pruning")
+    count = _write(map(prune, batches), out, first_pass.symbols)
     log.info("kept %s of %s arcs", f"{arcs[0]:,}", f"{arcs[1]:,}")
     return count
 
 
 def write_nbest(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
+    words: Words | None = None,
     *,
     n: int = 10,
+    old_lm: OldLm | None = None,
+    beam: float | None = None,
     out: PathLike | None = None,
     linear: PathLike | None = None,
     lmwt: float = 10,
@@ -123,13 +134,15 @@ def write_nbest(
     `out` is a file for the text table, and `linear` a path or wspecifier for Kaldi's linear
     lattices utt-1, utt-2, ... The costs written stay unscaled.
     """
-    check_given_scales(lmwt, penalty)
     if "" in (out, linear) or out == linear:
         raise InputError("name a file for the table, another for the linear lattices, or both")
     lattices = listed_inputs(lattices)
     outputs = {"the table": out, "the linear lattices": Files(table_files(linear))}
-    check_outputs(outputs, {"words": words}, lattices)
-    symbols = symbols_of(words)
+    check_outputs(outputs, {"words": words, "old_lm": old_lm}, lattices)
+    first_pass = FirstPass(
+        lattices, words, old_lm, transition_ids=linear is not None, allow_pipes=allow_pipes, jobs=1
+    )
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
     count, pathless = 0, []
     with together(), ExitStack() as stack:
         text = None if out is None else stack.enter_context(write_binary(out))
@@ -137,7 +150,7 @@ def write_nbest(
             None if linear is None else stack.enter_context(write_lattices(linear, words=symbols))
         )
         header = HEADER
-        for batch in _slices(_read(lattices, symbols, allow_pipes, "Listing"), n):
+        for batch in _slices(track(first_pass.decoded(scales, beam), "Listing"), n):
             topology = batch.topology
             cost = scaled_costs(topology, batch.graph_cost, batch.acoustic_cost, lmwt, penalty)
             first_path, paths = nbest_paths(topology, cost, n)
@@ -173,17 +186,18 @@ def _entries(batch: Lattices, paths: Paths) -> list[Entry]:
     return list(map(Entry, graph, acoustic, (labels[a:b] for a, b in pairwise(offsets))))
 
 
-def _symbols(words: PathLike | SymbolTable | None) -> SymbolTable | None:
-    return None if words is None else symbols_of(words)
-
-
-def _read(
-    lattices: Inputs, symbols: SymbolTable | None, allow_pipes: bool, activity: str
-) -> Iterator[Lattices]:
-    for batch in track(read_lattices(lattices, words=symbols, allow_pipes=allow_pipes), activity):
-        if symbols:
-            check_labels(batch.topology, symbols, batch.keys, batch.origin)
-        yield batch
+def _to_write(
+    lattices: Inputs, words: Words | None, old_lm: OldLm | None, allow_pipes: bool
+) -> FirstPass:
+    return FirstPass(
+        lattices,
+        words,
+        old_lm,
+        needs_words=False,
+        transition_ids=True,
+        allow_pipes=allow_pipes,
+        jobs=1,
+    )
 
 
 def _write(

@@ -4,11 +4,10 @@ import logging
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from lattune.errors import InputError, some
+from lattune.errors import some
 from lattune.formats.files import PathLike
 from lattune.formats.kaldi_data import transcripts_of
-from lattune.formats.lattices import Inputs, read_lattices
-from lattune.formats.symbols import symbols_of
+from lattune.formats.lattices import Inputs
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
 from lattune.lattice.measures import oracle_errors, utterance_frames
@@ -16,6 +15,7 @@ from lattune.lattice.words import check_labels, path_words
 from lattune.ngram.symbols import SymbolTable
 from lattune.progress import track
 from lattune.scoring.alignment import Transcripts
+from lattune.tasks.first_pass import FirstPass
 from lattune.tasks.score import wer
 
 log = logging.getLogger(__name__)
@@ -51,17 +51,12 @@ def lattice_stats(
 
     As in `wer`, a reference with no lattice counts as deleted, and the reverse is not scored.
     """
-    symbols = None if words is None else symbols_of(words)
-    oracle = None
-    if ref is not None:
-        if symbols is None:
-            raise InputError("the oracle WER needs the words.txt of the lattices; give --words")
-        oracle = _Oracle(ref, symbols)
-    batches = read_lattices(
-        lattices, words=symbols, transition_ids=False, allow_pipes=allow_pipes, jobs=jobs
+    first_pass = FirstPass(
+        lattices, words, needs_words=ref is not None, allow_pipes=allow_pipes, jobs=jobs
     )
+    oracle = None if ref is None else _Oracle(ref, first_pass.words)
     utterances = states = arcs = frames = arc_frames = 0
-    for batch in track(batches, "Measuring"):
+    for batch in track(first_pass.batches(), "Measuring"):
         utterances += len(batch)
         states += int(batch.topology.first_state[-1])
         arcs += int((batch.topology.target != FINAL).sum())

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -14,22 +13,22 @@ from lattune.arrays import Singles
 from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.files import PathLike
-from lattune.formats.lattices import Inputs, read_lattices, write_lattices
+from lattune.formats.lattices import Inputs, write_lattices
 from lattune.formats.outputs import check_lattice_outputs
-from lattune.formats.parameters import given_parameters, scales
+from lattune.formats.parameters import given_parameters
 from lattune.formats.specifiers import listed_inputs
-from lattune.formats.symbols import symbols_of
 from lattune.lattice.batch import Lattices
-from lattune.lattice.best_path import Paths, best_paths
-from lattune.lattice.bound import MAX_ARCS, Coverage, NewLm, bind_lattices
+from lattune.lattice.beam import check_beam, thinned
+from lattune.lattice.best_path import Paths
+from lattune.lattice.bound import MAX_ARCS, Coverage, StaticLm
 from lattune.lattice.compose import Engine, NativeEngine
 from lattune.lattice.fit import misfits
-from lattune.lattice.words import path_words
+from lattune.lattice.reshape import pruned
+from lattune.lattice.words import as_written, path_words
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.symbols import SymbolTable
 from lattune.parallel import job_count
 from lattune.progress import track
-from lattune.tasks.compile import compile_lm
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
 from lattune.tasks.language_model import Lm, backoff_model
 from lattune.wfst.backoff import BackoffWfst
 
@@ -48,10 +47,11 @@ class Rescored:
 
 def rescore(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
-    old_lm: Lm | BackoffModel | BackoffWfst,
-    lm: Lm | BackoffModel,
+    words: Words | None = None,
+    old_lm: OldLm | None = None,
+    lm: Lm | BackoffModel | None = None,
     *,
+    beam: float | None = None,
     lmwt: float | None = None,
     penalty: float | None = None,
     params: PathLike | Mapping[str, float] | None = None,
@@ -68,55 +68,66 @@ def rescore(
     `exact_removal` by its ARPA probability. `out_lattices`, a path or wspecifier, gets the new
     lattices. An utterance that grows past `max_arcs`, or has a word that `old_lm` lacks, keeps its
     first-pass costs, with a warning. `lmwt` and `penalty` default to those in `params`, as
-    discriminative tuning saves them, or else to 10 and 0.
+    discriminative tuning saves them, or else to 10 and 0. Nothing comes off lattices or n-best
+    lists that hold no LM's scores. `beam` keeps only the paths that close to the best.
     """
-    lmwt, penalty = scales(given_parameters(params), lmwt, penalty)
+    if lm is None:
+        raise TypeError("rescore() needs `lm`, the new model")
+    saved, width = given_parameters(params), check_beam(beam)
     if not 1 <= max_arcs < 2**30:
         raise InputError(f"max_arcs must be at least 1 and under {2**30:,}, not {max_arcs}")
     composer = _engine(engine)
     lattices = listed_inputs(lattices)
     inputs = {"words": words, "old_lm": old_lm, "lm": lm, "params": params}
     check_lattice_outputs(out_lattices, lattices, inputs)
-    symbols = symbols_of(words)
     keep = out_lattices is not None
-    batches = read_lattices(
-        lattices, words=symbols, transition_ids=keep, allow_pipes=allow_pipes, jobs=jobs
+    first_pass = FirstPass(
+        lattices, words, old_lm, transition_ids=keep, allow_pipes=allow_pipes, jobs=jobs
     )
-    batches = chain([next(batches)], batches)  # so that reading goes on while the models load
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty, saved)
     with (
         nullcontext()
         if out_lattices is None
         else write_lattices(out_lattices, words=symbols) as writer
     ):
-        old, model, new = _load(old_lm, lm, symbols, jobs)
+        old, new = _load(first_pass, lm, jobs)
 
         def work(numbered: tuple[int, Lattices]) -> tuple[Rescored, Coverage, Lattices | None]:
             number, batch = numbered
-            bound = bind_lattices(
-                batch, old, new, exact_removal=exact_removal, max_arcs=max_arcs, engine=composer
+            bound = first_pass.bind(
+                thinned(batch, old, lambda: [new], scales, width, exact_removal),
+                new.lookup,
+                scales,
+                exact_removal=exact_removal,
+                max_arcs=max_arcs,
+                engine=composer,
             )
-            graph_cost = bound.graph_cost(bound.event_cost(model, new.graph))
+            graph_cost = bound.graph_cost(bound.event_cost(new.model, new.lookup.graph))
             if number == 0:
-                bound.coverage.misfits = misfits(batch, bound, graph_cost, new)
+                bound.coverage.misfits = misfits(bound, graph_cost, new.lookup)
             costs = graph_cost, bound.acoustic_cost
-            paths = best_paths(bound.topology, *costs, lmwt=lmwt, penalty=penalty)
+            paths = scales.best_paths(bound.topology, *costs)
             hypotheses = path_words(paths, bound.topology, symbols, batch.keys, batch.origin)
-            part = Rescored(hypotheses, _path_costs(batch.keys, paths, *costs), [], {})
-            return part, bound.coverage, bound.rescored(batch, graph_cost) if keep else None
+            written = as_written(hypotheses, batch.written)
+            part = Rescored(written, _path_costs(batch.keys, paths, *costs), [], {})
+            rescored = bound.rescored(graph_cost) if keep else None
+            if rescored and beam is not None:
+                rescored = pruned(rescored, scales.cost(bound.topology, *costs), beam=beam)
+            return part, bound.coverage, rescored
 
         hypotheses: dict[str, list[str]] = {}
         costs: dict[str, tuple[float, float]] = {}
         coverage = Coverage()
         threads = jobs if engine == "native" else 1  # pynini holds the GIL
         for part, covered, rescored in track(
-            spread(work, enumerate(batches), threads), "Rescoring"
+            spread(work, enumerate(first_pass.to_rescore()), threads), "Rescoring"
         ):
             hypotheses |= part.hypotheses
             costs |= part.costs
             coverage += covered
             if writer and rescored:
                 writer.write(rescored)
-        coverage.report(old, new)
+        coverage.report(old, new.model.index.vocabulary)
     if pathless := [key for key in hypotheses if key not in costs]:
         log.warning("lattices with no complete path get an empty hypothesis: %s", some(pathless))
     return Rescored(hypotheses, costs, coverage.not_rescored, dict(coverage.missing_from_new))
@@ -133,21 +144,15 @@ def _engine(name: str) -> Engine:
 
 
 def _load(
-    old_lm: Lm | BackoffModel | BackoffWfst,
-    lm: Lm | BackoffModel,
-    symbols: SymbolTable,
-    jobs: int | None,
-) -> tuple[BackoffWfst, BackoffModel, NewLm]:
-    def load_old() -> BackoffWfst:
-        return old_lm if isinstance(old_lm, BackoffWfst) else compile_lm(old_lm, symbols, jobs=jobs)
-
+    first_pass: FirstPass, lm: Lm | BackoffModel, jobs: int | None
+) -> tuple[BackoffWfst | None, StaticLm]:
     with ThreadPoolExecutor(1) as pool:
-        old = pool.submit(load_old)
-        if job_count(jobs) == 1:  # one after the other
+        old = pool.submit(lambda: first_pass.removed)
+        if job_count(jobs) == 1 or first_pass.old_lm is None:  # one after the other
             old.result()
         model = lm if isinstance(lm, BackoffModel) else backoff_model(lm, jobs)
-        new = NewLm.from_model(model, symbols)
-        return old.result(), model, new
+        new = StaticLm.of(model, first_pass.words)
+        return old.result(), new
 
 
 def _path_costs(

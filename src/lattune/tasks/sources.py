@@ -1,12 +1,14 @@
 """The sources that a user names, read and counted."""
 
 import logging
+import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike as OsPathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +46,7 @@ from lattune.tasks.sharded_counts import count_in_shards
 
 log = logging.getLogger(__name__)
 
+LECTURE = "{lecture}"
 SourceLike = Text | LanguageModel
 Sources = PathLike | LanguageModel | Sequence[SourceLike] | Mapping[str, SourceLike]
 
@@ -61,12 +64,29 @@ def named_sources(sources: Sources) -> dict[str, SourceLike]:
     named: dict[str, SourceLike] = {}
     for position, source in enumerate(sources, 1):
         view, path = split_view(source)
-        stem = short_name(path) if isinstance(path, str | OsPathLike) else f"source{position}"
+        stem = _stem(path) if isinstance(path, str | OsPathLike) else f"source{position}"
         name = re.sub(r"[\s.]+", "_", f"{stem} {view.name}" if view else stem)
         while name in named:
             name += f"_{position}"
         named[name] = source
     return named
+
+
+def is_template(source: object) -> bool:
+    """Whether it names a file for each lecture."""
+    return (
+        isinstance(source, str | OsPathLike)
+        and LECTURE in str(source)
+        and not os.path.exists(source)
+    )
+
+
+def _stem(path: PathLike) -> str:
+    """slides/{lecture}.pdf is named slides, and notes-{lecture}.txt notes."""
+    if not is_template(path):
+        return short_name(path)
+    parts = (part.replace(LECTURE, "").partition(".")[0].strip("-_") for part in Path(path).parts)
+    return next(filter(str.isidentifier, reversed([p.replace("-", "_") for p in parts])), "lecture")
 
 
 def _feature_names(spec: ModelSpec) -> tuple[str, ...]:
@@ -77,7 +97,7 @@ def model_inputs(sources: Sources, spec: ModelSpec) -> Iterator[tuple[str, objec
     """The role and the value, often a path, of all that a model is made from but its `params`."""
     yield "vocab", spec.vocab
     yield from ((f"labels {number}", path) for number, path in enumerate(spec.labels, 1))
-    for name, given in named_sources(sources).items():
+    for name, given in (named_sources(sources) if sources else {}).items():
         _, source = split_view(given)
         yield f"source {name}", source
         if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
@@ -139,8 +159,23 @@ def load_materials(
 ) -> list[Material]:
     """`text_order` is for text whose order the spec leaves open."""
     named = named_sources(sources)
-    if unknown := sorted(spec.per_source.keys() - named.keys()):
-        raise InputError(f"per_source names {some(unknown)}, but the sources are {some(named, 20)}")
+    check_per_source(spec, named)
+    read = read_sources(named, spec, jobs, text_order, memory_bytes)
+    return materials_of(read, spec, jobs, text_order)
+
+
+def check_per_source(spec: ModelSpec, names: Collection[str]) -> None:
+    if unknown := sorted(spec.per_source.keys() - names):
+        raise InputError(f"per_source names {some(unknown)}, but the sources are {some(names, 20)}")
+
+
+def read_sources(
+    named: Mapping[str, SourceLike],
+    spec: ModelSpec,
+    jobs: int | None,
+    text_order: int | None,
+    memory_bytes: int | None = None,
+) -> list[Source]:
     whole = _needs_whole_text(spec)
     if whole and memory_bytes is not None:
         raise InputError(f"{whole} needs each text in memory; drop it, or drop --memory")
@@ -150,9 +185,13 @@ def load_materials(
             order = spec.of_source(name).order or text_order or DEFAULT_ORDER
             return lambda lines, path, _: count_in_shards(lines, path, order, memory_bytes, jobs)
 
-        read = [_read(name, source, jobs, in_shards(name)) for name, source in named.items()]
-    else:
-        read = list(map_ordered(lambda item: _read(*item, jobs, parse_corpus), named.items(), jobs))
+        return [_read(name, source, jobs, in_shards(name)) for name, source in named.items()]
+    return list(map_ordered(lambda item: _read(*item, jobs, parse_corpus), named.items(), jobs))
+
+
+def materials_of(
+    read: Sequence[Source], spec: ModelSpec, jobs: int | None, text_order: int | None
+) -> list[Material]:
     if spec.mix == "pool" and spec.labels:
         raise InputError("labels belong to one text, so they cannot go with the mix pool")
     read = with_labels(read, spec.labels, jobs)

@@ -13,17 +13,17 @@ from lattune.errors import InputError, some
 from lattune.formats.atomic import together
 from lattune.formats.files import PathLike, write_text
 from lattune.formats.kaldi_data import transcripts_of, write_transcripts
-from lattune.formats.lattices import Inputs, read_lattices
+from lattune.formats.lattices import Inputs
 from lattune.formats.outputs import Files, check_outputs
 from lattune.formats.specifiers import listed_inputs
-from lattune.formats.symbols import symbols_of
-from lattune.lattice.best_path import check_given_scales, check_scales
+from lattune.lattice.best_path import check_scales
+from lattune.lattice.posteriors import Scales
 from lattune.lattice.sweep import NO_PATH, sweep_paths
-from lattune.lattice.words import check_labels, spelled
-from lattune.ngram.symbols import SymbolTable
+from lattune.lattice.words import spelled
 from lattune.progress import track
 from lattune.scoring.alignment import SUBSTITUTION, Transcripts, align_transcripts
 from lattune.scoring.counts import ErrorCounts
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
 from lattune.tasks.score import wer
 
 log = logging.getLogger(__name__)
@@ -48,9 +48,11 @@ class Sweep:
 
 def sweep(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
-    ref: PathLike | Transcripts,
+    words: Words | None = None,
+    ref: PathLike | Transcripts | None = None,
     *,
+    old_lm: OldLm | None = None,
+    beam: float | None = None,
     lmwt: float | Iterable[float] = range(7, 18),
     penalty: float | Iterable[float] = (0, 0.5, 1),
     present: bool = False,
@@ -63,22 +65,24 @@ def sweep(
     A reference with no lattice, or no path in it, counts as deleted; `present` leaves it out, as
     Kaldi's script does. The folder `out` gets Kaldi's wer_* files, best_wer and best.hyp.
     """
+    if ref is None:
+        raise TypeError("sweep() needs `ref`")
     settings = _grid(lmwt, penalty)
     if out == "":
         raise InputError("the output folder's name is empty; give a folder, or none")
     lattices = listed_inputs(lattices)
     if out is not None:
         files = [Path(out, name) for name in ("best.hyp", "best_wer", *map(_file_name, settings))]
-        check_outputs({"the sweep's results": Files(files)}, {"words": words, "ref": ref}, lattices)
-    symbols = symbols_of(words)
+        inputs = {"words": words, "old_lm": old_lm, "ref": ref}
+        check_outputs({"the sweep's results": Files(files)}, inputs, lattices)
     said = transcripts_of(ref)
-    batches = read_lattices(
-        lattices, words=symbols, transition_ids=False, allow_pipes=allow_pipes, jobs=jobs
-    )
+    first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
+    symbols = first_pass.words
+    first_pass.scales(*max(settings))  # warns if even the highest LM weight is a slip
+    batches = first_pass.decoded(Scales(*sorted(settings)[len(settings) // 2]), beam)
     heard: list[list[str]] = []
     rows_of: dict[str, Longs] = {}  # per setting, the winner in `heard`
     for batch in track(batches, "Decoding"):
-        check_labels(batch.topology, symbols, batch.keys, batch.origin)
         first_label, labels, winners = sweep_paths(batch, settings)
         for key, rows in zip(batch.keys, winners, strict=True):
             if rows.min() != NO_PATH:
@@ -117,7 +121,6 @@ def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) ->
     settings = [(lmwt, penalty) for penalty in costs for lmwt in weights]
     for setting in settings:
         check_scales(*setting)
-    check_given_scales(*max(settings))
     return settings
 
 

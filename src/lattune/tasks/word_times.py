@@ -8,9 +8,9 @@ from lattune.formats.ctm_out import TimedWord
 from lattune.formats.files import PathLike
 from lattune.formats.kaldi_data import Segment, read_segments
 from lattune.formats.lattices import Inputs
-from lattune.formats.symbols import symbols_of
-from lattune.ngram.symbols import EPSILON, SymbolTable
+from lattune.ngram.symbols import EPSILON
 from lattune.tasks.decode import aligned, searched
+from lattune.tasks.first_pass import FirstPass, OldLm, Words
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +19,12 @@ _LENGTH_TOLERANCE = 1.25  # the usual shifts differ by a factor of 4/3 or more
 
 def timed_words(
     lattices: Inputs,
-    words: PathLike | SymbolTable,
+    words: Words | None = None,
     *,
-    frame_shift_s: float,
+    frame_shift_s: float | None = None,
     segments: PathLike | None = None,
+    old_lm: OldLm | None = None,
+    beam: float | None = None,
     lmwt: float = 10,
     penalty: float = 0,
     mbr: bool = False,
@@ -32,24 +34,31 @@ def timed_words(
     """The words that `decode` gives for the same arguments, in that order.
 
     Times count from the start of the utterance, or of its recording given Kaldi's `segments`.
-    They are approximate unless the lattices are word-aligned.
+    They are approximate unless the lattices are word-aligned. SLF needs no `frame_shift_s`, nor
+    does a decode folder in Kaldi's layout.
     """
-    if not 0 < frame_shift_s < 1:
+    if frame_shift_s is not None and not 0 < frame_shift_s < 1:
         raise InputError(
             f"the frame shift must be in seconds, usually 0.01, or 0.03 for chain models, "
             f"not {frame_shift_s:g}"
         )
-    symbols = symbols_of(words)
+    first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
+    if (frame_shift_s := frame_shift_s or first_pass.frame_shift_s) is None:
+        raise InputError(
+            "these lattices do not say how long a frame is; give --frame-shift, usually 0.01, or "
+            "0.03 for chain models"
+        )
     spans = None if segments is None else read_segments(segments)
     timed: list[TimedWord] = []
     frames: dict[str, float] = {}
-    for batch, paths in searched(lattices, symbols, lmwt, penalty, jobs, allow_pipes):
+    for batch, paths in searched(first_pass, scales, beam):
         if spans is not None and (missing := [key for key in batch.keys if key not in spans]):
             raise InputError(
                 f"{segments}: has no line for {some(missing)} of {batch.origin}; "
                 "give the segments file of the data that was decoded"
             )
-        networks = aligned(batch, paths, lmwt, penalty, mbr=mbr)
+        networks = aligned(batch, paths, scales, mbr=mbr)
         assert networks.begin_frame is not None and networks.end_frame is not None
         begins, ends = networks.begin_frame.tolist(), networks.end_frame.tolist()
         labels, confidences = networks.chosen.tolist(), networks.chosen_posterior.tolist()

@@ -25,7 +25,7 @@ class Sheet(NamedTuple):
 
     @classmethod
     def of(cls, decoding: Decoding, strategy: str) -> "Sheet":
-        networks, word_of = ranking_networks(decoding), decoding.setting.new_lm.symbols.word_of
+        networks, word_of = ranking_networks(decoding), decoding.setting.symbols.word_of
         labels, chosen = networks.label.tolist(), networks.chosen.tolist()
         posteriors, first = (
             networks.posterior.round(3).tolist(),

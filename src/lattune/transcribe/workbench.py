@@ -13,6 +13,7 @@ from lattune.adapt.lecture import Decoding, Lecture
 from lattune.adapt.outcome import Outcome
 from lattune.adapt.provenance import digest
 from lattune.adapt.request_file import Reopened, read_request
+from lattune.adapt.setting import Heard
 from lattune.adapt.transcripts import TranscriptStore
 from lattune.errors import InputError
 from lattune.formats.files import PathLike, split_fields
@@ -37,10 +38,10 @@ class Workbench:
         self._clips, self._no_audio = _open_audio(reopened, wav_scp)
         self._store, self._tuning = TranscriptStore(self.folder), threading.Lock()
         self._store.collect()
-        self._active = active = ActiveRun(reopened.request, Plan(**reopened.plan), self._store)
         home = reopened.working_folder
         with chdir(home) if home.is_dir() else nullcontext():
-            self._lattices = dict(active.run.lectures())
+            self._active = active = ActiveRun(reopened.request, Plan(**reopened.plan), self._store)
+            self._lattices = dict(active.setting.lectures())
         self._lecture_of = {k: name for name, own in self._lattices.items() for k in own.keys}
         self._sheets: dict[str, Sheet] = {}  # by a lecture's first utterance
         outcomes = active.run.each_lecture(self._work, active.available, self._lattices.items())
@@ -93,7 +94,7 @@ class Workbench:
             self._store.propagate()
         except (InputError, OSError) as error:
             log.warning(f"{key} is saved, but not yet in hyp.txt: {error}")
-        known = self._active.setting.new_lm.symbols.label_of
+        known = self._active.setting.symbols.label_of
         return [word for word in dict.fromkeys(words) if word not in known]
 
     def retune(self, name: str) -> dict[str, Any]:
@@ -124,9 +125,9 @@ class Workbench:
             active.finish(list(outcomes.values()))
             self._outcomes = outcomes
 
-    def _work(self, lattices: Lattices) -> tuple[Outcome, Lecture, Decoding]:
-        done = self._active.work(lattices)
-        self._sheets[lattices.keys[0]] = Sheet.of(done[2], self._active.plan.strategy)
+    def _work(self, heard: Heard) -> tuple[Outcome, Lecture, Decoding]:
+        done = self._active.work(heard)
+        self._sheets[heard.lattices.keys[0]] = Sheet.of(done[2], self._active.plan.strategy)
         return done
 
     def _lattices_of(self, name: str) -> Lattices:

@@ -22,16 +22,16 @@ from lattune.tuning.optimise import Objective
 SCALES = 3  # the values that follow the model's: ln lmwt, penalty and ln sharpness
 
 
-def scale_parameters(lmwt: float, penalty: float) -> list[Parameter]:
+def scale_parameters(lmwt: float, penalty: float, sharpness: float = 1) -> list[Parameter]:
     """Sharpness multiplies all costs, and so changes no best path.
 
     Without it, a smooth loss would bend LMWT just to sharpen or flatten the posteriors.
     """
-    ln_lmwt = math.log(lmwt)
+    ln_lmwt, ln_sharpness = math.log(lmwt), math.log(sharpness)
     return [
         Parameter("ln_lmwt", ln_lmwt, 0.3, ln_lmwt - 2, ln_lmwt + 2),
         Parameter("penalty", penalty, 1.0, penalty - 10, penalty + 10),
-        Parameter("ln_sharpness", 0.0, 0.3, -3, 3),
+        Parameter("ln_sharpness", ln_sharpness, 0.3, ln_sharpness - 3, ln_sharpness + 3),
     ]
 
 

@@ -25,6 +25,11 @@ class BackoffGraph:
     target: Ints  # per arc; unused for the end of a sentence
     backoff: Ints  # per state; NO_STATE for the root
 
+    @property
+    def arrays(self) -> tuple[int, Ints, Ints, Ints, Ints]:
+        """From which a kernel makes its view (native/backoff.h)."""
+        return self.start, self.first_arc, self.word, self.target, self.backoff
+
     @cached_property
     def root(self) -> int:
         return int(np.argmin(self.backoff))

@@ -8,7 +8,7 @@ from lattune.arrays import Ints, Mask, offsets_of
 from lattune.errors import InputError, some
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.symbols import EPSILON, SymbolTable
+from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
 from lattune.ngram.vocabulary import (
     BOS,
     BOS_ID,
@@ -23,7 +23,6 @@ from lattune.wfst.backoff import END, NO_STATE, BackoffGraph, BackoffWfst
 log = logging.getLogger(__name__)
 
 BACKOFF_SYMBOL = "#0"
-NO_LABEL = -1
 
 
 def marker_labels(symbols: SymbolTable) -> list[int]:
@@ -112,7 +111,7 @@ def _labels(vocabulary: Vocabulary, symbols: SymbolTable, name: str) -> Ints:
     labels[[BOS_ID, EOS_ID]] = NO_LABEL, END
     missing = [vocabulary.words[w] for w in np.flatnonzero(labels == NO_LABEL) if w != BOS_ID]
     total = len(vocabulary) - 2
-    if missing:
+    if missing and not symbols.is_derived:
         found = f"{symbols.name} lacks {len(missing):,} of the {total:,} words of {name}"
         hint = case_hint(missing, symbols.label_of)
         if len(missing) == total or (hint and len(missing) > total / 2):

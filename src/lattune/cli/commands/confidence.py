@@ -15,7 +15,10 @@ app = typer.Typer()
 @group.command()
 def confusions(
     lattices: options.LatticeInputs,
-    words: options.Words,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     out: Annotated[
         str | None,
         Option(
@@ -52,9 +55,17 @@ def confusions(
         "--posteriors": Files(table_files(posteriors)),
         "--confidences": Files(table_files(confidences)),
     }
-    check_outputs({"--out": out, **files}, {"--words": words}, lattices)
+    check_outputs({"--out": out, **files}, {"--words": words, "--old-lm": old_lm}, lattices)
     networks = confusions(
-        lattices, words, lmwt=lmwt, penalty=penalty, mbr=mbr, jobs=jobs, allow_pipes=allow_pipes
+        lattices,
+        words,
+        old_lm=old_lm,
+        beam=beam,
+        lmwt=lmwt,
+        penalty=penalty,
+        mbr=mbr,
+        jobs=jobs,
+        allow_pipes=allow_pipes,
     )
     write_confusions(networks, out=text, posteriors=posteriors, confidences=confidences)
     count = sum(len(network.words) for network in networks.values())
@@ -68,11 +79,18 @@ def confusions(
 @group.command()
 def ctm(
     lattices: options.LatticeInputs,
-    words: options.Words,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     frame_shift: Annotated[
-        float,
-        Option(metavar="SECONDS", help="Time per frame: usually 0.01, or 0.03 for chain models."),
-    ],
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="Time per frame: usually 0.01, or 0.03 for chain models.",
+            show_default="found",
+        ),
+    ] = None,
     segments: Annotated[
         str | None, Option(metavar="FILE", help="Kaldi segments, for times within recordings.")
     ] = None,
@@ -94,12 +112,16 @@ def ctm(
     if not out:
         raise InputError("--out is empty; give a file, or - for standard output")
     refuse_shared_stdout(json, out)
-    check_outputs({"--out": out}, {"--words": words, "--segments": segments}, lattices)
+    check_outputs(
+        {"--out": out}, {"--words": words, "--old-lm": old_lm, "--segments": segments}, lattices
+    )
     timed = timed_words(
         lattices,
         words,
         frame_shift_s=frame_shift,
         segments=segments,
+        old_lm=old_lm,
+        beam=beam,
         lmwt=lmwt,
         penalty=penalty,
         mbr=mbr,
@@ -116,7 +138,10 @@ def ctm(
 @group.command()
 def draw(
     lattices: options.LatticeInputs,
-    words: options.Words,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     out: Annotated[str, Option("--out", "-o", metavar="FILE", help="An .svg or .dot file.")],
     utterance: Annotated[
         str | None, Option(metavar="ID", help="The lattice to draw.", show_default="the first")
@@ -138,6 +163,8 @@ def draw(
         out,
         utterance=utterance,
         detours=detours,
+        old_lm=old_lm,
+        beam=beam,
         lmwt=lmwt,
         penalty=penalty,
         allow_pipes=allow_pipes,

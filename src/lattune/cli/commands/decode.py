@@ -17,7 +17,10 @@ Mbr = Annotated[
 @app.command(rich_help_panel=options.LATTICES)
 def decode(
     lattices: options.LatticeInputs,
-    words: options.Words,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     lmwt: options.Lmwt = 10,
     penalty: options.Penalty = 0,
     mbr: Mbr = False,
@@ -42,9 +45,17 @@ def decode(
 
     if not hyp:
         raise InputError("--hyp is empty; give a file, or - for standard output")
-    check_outputs({"--hyp": hyp}, {"--words": words}, lattices)
+    check_outputs({"--hyp": hyp}, {"--words": words, "--old-lm": old_lm}, lattices)
     hypotheses = decode(
-        lattices, words, lmwt=lmwt, penalty=penalty, mbr=mbr, jobs=jobs, allow_pipes=allow_pipes
+        lattices,
+        words,
+        old_lm=old_lm,
+        beam=beam,
+        lmwt=lmwt,
+        penalty=penalty,
+        mbr=mbr,
+        jobs=jobs,
+        allow_pipes=allow_pipes,
     )
     count = sum(map(len, hypotheses.values()))
     to_file = hyp != "-"

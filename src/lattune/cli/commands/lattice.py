@@ -32,7 +32,7 @@ def stats(
     lattices: options.LatticeInputs,
     words: WordsIfSpelled = None,
     ref: Annotated[
-        str | None, Option(metavar="FILE", help="Kaldi text, for the oracle WER. Needs --words.")
+        str | None, Option(metavar="FILE", help="Kaldi text, for the oracle WER.")
     ] = None,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
@@ -65,6 +65,7 @@ def prune(
     lmwt: options.Lmwt = 10,
     penalty: options.Penalty = 0,
     words: WordsIfSpelled = None,
+    old_lm: options.OldLm = None,
     allow_pipes: options.AllowPipes = False,
     json: options.Json = False,
 ) -> None:
@@ -78,6 +79,7 @@ def prune(
         beam=beam,
         max_arcs=max_arcs,
         max_depth=max_depth,
+        old_lm=old_lm,
         lmwt=lmwt,
         penalty=penalty,
         words=words,
@@ -115,7 +117,10 @@ def copy(
 @group.command()
 def nbest(
     lattices: options.LatticeInputs,
-    words: options.Words,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     n: Annotated[int, Option("-n", min=1, help="The most hypotheses per utterance.")] = 10,
     out: Annotated[
         str | None,
@@ -144,6 +149,8 @@ def nbest(
         lattices,
         words,
         n=n,
+        old_lm=old_lm,
+        beam=beam,
         out=table,
         linear=linear,
         lmwt=lmwt,

@@ -21,8 +21,10 @@ class Engine(StrEnum):
 @sharing(SCHEDULER_FLAG)
 def rescore(
     lattices: options.LatticeInputs,
-    words: options.Words,
-    old_lm: options.OldLm,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     lm: Annotated[str, Option(metavar="FILE", help="The new LM: ARPA or .ltm.")],
     lmwt: options.LmwtOrParams = None,
     penalty: options.PenaltyOrParams = None,
@@ -43,10 +45,7 @@ def rescore(
         str | None, Option(metavar="WSPECIFIER", help="Where to write the rescored lattices.")
     ] = None,
     engine: Annotated[Engine, Option(help="What composes lattices and LMs.")] = Engine.NATIVE,
-    exact_removal: Annotated[
-        bool,
-        Option("--exact-removal", help="Subtract the old LM's ARPA score, not its cheapest path."),
-    ] = False,
+    exact_removal: options.ExactRemoval = False,
     max_arcs: Annotated[
         int, Option(min=1, help="An utterance that grows past this keeps its first-pass result.")
     ] = 4_000_000,
@@ -78,6 +77,7 @@ def rescore(
             words,
             old_lm,
             lm,
+            beam=beam,
             lmwt=lmwt,
             penalty=penalty,
             params=params,

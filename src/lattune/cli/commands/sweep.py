@@ -13,7 +13,10 @@ app = typer.Typer()
 @app.command(rich_help_panel=options.LATTICES)
 def sweep(
     lattices: options.LatticeInputs,
-    words: options.Words,
+    *,
+    words: options.Words = None,
+    old_lm: options.OldLm = None,
+    beam: options.Beam = None,
     ref: Annotated[str, typer.Option(metavar="FILE", help="What was said, as Kaldi text.")],
     lmwt: Annotated[
         str,
@@ -42,6 +45,8 @@ def sweep(
         lattices,
         words,
         ref,
+        old_lm=old_lm,
+        beam=beam,
         lmwt=_numbers("--lmwt", lmwt, MAX_SETTINGS),
         penalty=_numbers("--penalty", penalty, MAX_SETTINGS),
         present=present,

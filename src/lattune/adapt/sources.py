@@ -1,0 +1,131 @@
+"""The sources of a run: those that all lectures share, and each lecture's own."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+from lattune.errors import InputError
+from lattune.estimate.material import Material
+from lattune.estimate.source import Source
+from lattune.estimate.spec import ModelSpec
+from lattune.formats.corpus import is_path
+from lattune.formats.fst import is_fst_file
+from lattune.ngram.model import BackoffModel
+from lattune.tasks.first_pass import FirstPass
+from lattune.tasks.language_model import LanguageModel
+from lattune.tasks.prose import spoken_source
+from lattune.tasks.sources import (
+    LECTURE,
+    SourceLike,
+    check_per_source,
+    is_template,
+    materials_of,
+    read_sources,
+)
+
+log = logging.getLogger(__name__)
+
+OLD_LM = "old_lm"
+_AUTO_ORDER = 4  # on the SICP dev lattices, 5 gained nothing more
+
+
+def own_file(template: object, lecture: str) -> Path | None:
+    """None if there is no such file, or if the name would lead elsewhere."""
+    path = Path(str(template).replace(LECTURE, lecture))
+    is_component = Path(lecture).name == lecture != ".." and "\0" not in lecture
+    return path if is_component and os.path.exists(path) else None
+
+
+class RunSources:
+    """The shared ones come first, so that their parameters have the same names in any lecture."""
+
+    def __init__(
+        self,
+        named: Mapping[str, SourceLike],
+        spec: ModelSpec,
+        first_pass: FirstPass,
+        keep_old_lm: bool | None,
+        jobs: int | None,
+    ) -> None:
+        self._symbols, self._order = first_pass.words, _AUTO_ORDER if spec.auto else None
+        self.templates = {
+            name: os.path.abspath(str(s)) for name, s in named.items() if is_template(s)
+        }
+        if self.templates and spec.labels:
+            raise InputError(f"--labels cannot go with a source that has {LECTURE}")
+        if spec.weights and len(spec.weights) != len(named):
+            raise InputError(f"{len(spec.weights)} weights for {len(named)} sources; give one each")
+        self._spec, self._weights = spec, dict(zip(named, spec.weights, strict=False))
+        shared = {name: source for name, source in named.items() if name not in self.templates}
+        if is_old := [name for name, one in shared.items() if _same(one, first_pass.old_lm)]:
+            shared |= dict.fromkeys(is_old, LanguageModel(first_pass.old_model))
+        elif old_model := _kept_model(first_pass, keep_old_lm, spec):
+            shared[OLD_LM + "_" * (OLD_LM in named)] = LanguageModel(old_model)
+        self.has_old_lm = bool(is_old) or len(shared) + len(self.templates) > len(named)
+        if not (shared or self.templates):
+            raise InputError("there is nothing to adapt to; give a text as --source")
+        check_per_source(spec, [*shared, *self.templates])
+        self.shared = self._read(
+            shared, {name: str(one) for name, one in named.items() if is_path(one)}, jobs
+        )
+
+    def materials(self, lecture: str | None, jobs: int | None) -> tuple[list[Material], ModelSpec]:
+        """Those of a lecture, and the spec that goes with them."""
+        own = {}
+        for name, template in self.templates.items():
+            if path := own_file(template, lecture or ""):
+                own[name] = path
+            else:
+                log.warning(f"{template}: has no file for {lecture}, which goes on without it")
+        read: Sequence[Source] = [*self.shared, *self._read(own, self.templates, jobs)]
+        if not read:
+            raise InputError(f"{lecture}: has no text of its own, and there is no other source")
+        names, spec = [source.name for source in read], self._spec
+        usual = fmean(spec.weights or [1])
+        spec = replace(
+            spec,
+            weights=tuple(self._weights.get(name, usual) for name in names if spec.weights),
+            per_source={name: one for name, one in spec.per_source.items() if name in names},
+        )
+        return materials_of(read, spec, jobs, self._order), spec
+
+    def _read(
+        self, named: Mapping[str, SourceLike], shown: Mapping[str, str], jobs: int | None
+    ) -> list[Source]:
+        ready = dict(named)
+        for name, source in named.items():
+            if is_fst_file(source):
+                ready[name] = LanguageModel.load(source, words=self._symbols)
+            elif (
+                self._spec.auto and not self._spec.labels and isinstance(source, str | os.PathLike)
+            ):
+                ready[name] = spoken_source(source, self._symbols)
+                if ready[name] is not source:
+                    log.info(f"{shown[name]}: is not in spoken form, so it was normalised")
+        return read_sources(ready, self._spec, jobs, self._order)
+
+
+def _same(source: object, old_lm: object) -> bool:
+    if isinstance(source, str | os.PathLike) and isinstance(old_lm, str | os.PathLike):
+        return (
+            os.path.isfile(source) and os.path.isfile(old_lm) and os.path.samefile(source, old_lm)
+        )
+    return source is old_lm
+
+
+def _kept_model(first_pass: FirstPass, keep: bool | None, spec: ModelSpec) -> BackoffModel | None:
+    if keep and first_pass.old_lm is None:
+        raise InputError("--keep-old-lm needs --old-lm")
+    if keep is not None:
+        return first_pass.old_model if keep else None
+    if not spec.auto or spec.mix == "pool" or first_pass.old_lm is None:
+        return None
+    _ = first_pass.old_as_given  # a file that cannot be read at all is an error
+    try:
+        return first_pass.old_model
+    except InputError as error:
+        log.warning(f"the old LM is not mixed in. {error}")
+        return None
