@@ -15,9 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack, unpack
 
+from lattune import read_lattices
 from lattune.errors import InputError
 from lattune.formats.kaldi_lattices import read_kaldi
-from lattune.formats.lattices import read_lattices, write_lattices
+from lattune.formats.lattices import write_lattices
 from lattune.formats.read_ahead import read_ahead
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
@@ -135,8 +136,7 @@ def test_words_in_place_of_labels():
     assert batch.topology.word.tolist() == [2, 0, 1, 0, 1, 0]
     with pytest.raises(InputError, match=r"utterance a: has words that words.txt lacks \(é\)"):
         read("in", words=SymbolTable.from_words(["7"]))
-    with pytest.raises(InputError, match="words in place of labels"):
-        read("in")
+    assert read("in").topology.word.tolist() == batch.topology.word.tolist()
 
 
 @pytest.mark.parametrize(

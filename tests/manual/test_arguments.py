@@ -66,8 +66,8 @@ def test_a_pynini_fst_can_be_written(module):
 
 
 def test_a_wrong_kind_is_named():
-    with pytest.raises(TypeError, match=r"not Lattices.*write_lattices"):
-        lattune.decode(lattune.read_lattices("lat.u"), "words.txt")
+    with pytest.raises(TypeError, match="Lattices or a mapping of n-best lists, not int"):
+        lattune.decode([3], "words.txt")
     with pytest.raises(TypeError, match="a LanguageModel, not BackoffWfst"):
         lattune.prune(lattune.compile_lm("old.arpa", "words.txt"), size=9)
     with pytest.raises(TypeError, match="not strings"):
@@ -80,7 +80,16 @@ def test_a_wrong_kind_is_named():
 def test_options_are_keywords_and_a_wrong_one_names_the_function(name):
     function = getattr(lattune, name)
     for p in inspect.signature(function).parameters.values():
-        assert p.kind == p.KEYWORD_ONLY or (p.kind, p.default) == (p.POSITIONAL_OR_KEYWORD, p.empty)
+        # `words` and `old_lm` may be left out, and so, in form, may what follows them.
+        is_input = p.default is p.empty or p.name in (
+            "words",
+            "old_lm",
+            "sources",
+            "lm",
+            "ref",
+            "out",
+        )
+        assert p.kind == p.KEYWORD_ONLY or (p.kind == p.POSITIONAL_OR_KEYWORD and is_input)
     with pytest.raises(TypeError, match=rf"^{name}\(\) got an unexpected keyword argument 'spec'"):
         function(spec=None)
 

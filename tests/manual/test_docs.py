@@ -100,7 +100,7 @@ def test_commands_and_flags_exist(page):
 
 
 def test_a_wrong_command_or_flag_is_found():
-    assert unknown_words("$ lattune adapt active x --budget 3 --beam 4") == ["--beam"]
+    assert unknown_words("$ lattune adapt active x --budget 3 --width 4") == ["--width"]
     assert unknown_words("lattune lattice shrink x") == ["shrink"]
     assert unknown_words("wer --lmwt 3") == ["--lmwt"]
     assert unknown_words("--no-such-flag X") == ["--no-such-flag"]
@@ -138,8 +138,9 @@ def test_the_readme_s_command_and_python_agree(cli, tmp_path, monkeypatch):
         shutil.copy(demo / name, Path("data", folder))
     lattune.compile_lm(demo / "first-pass.arpa.gz", "data/lang/words.txt", out="data/lang/G.fst")
     readme = (ROOT / "README.md").read_text("utf-8").replace("\\\n", " ")
+    readme = readme.replace("textbook.pdf", shutil.copy(demo / "raw/textbook.md", "."))
     for line in re.findall(r"^lattune ((?:normalize|adapt) .*)", readme, re.M):
-        cli(*[demo / "raw/textbook.md" if w == "textbook.pdf" else w for w in line.split()])
+        cli(*line.split())
     names = {}
     exec(re.search(r"```python\n(.*?)```", readme, re.S)[1], names)
     counts = lattune.wer("adapted/hyp.txt", names["adapted"].hypotheses)
@@ -158,7 +159,7 @@ def test_the_python_page_has_exactly_the_public_names():
         else:
             parameters = inspect.signature(value).parameters.values()
             required = [
-                p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD
+                p.name for p in parameters if p.default is p.empty or p.kind != p.KEYWORD_ONLY
             ]
             assert arguments.replace("=", "").split(", ") == required
 

@@ -106,7 +106,7 @@ def test_ctm_times(cli, toy, tmp_path):
 def test_ctm_refusals(cli, toy, tmp_path):
     (segments := tmp_path / "segments").write_text("void talk 0 1\n")
     command = "lattice", "ctm", *toy, "--frame-shift"
-    assert "Missing option" in cli(*command[:-1], status=2).err
+    assert "--frame-shift" in cli(*command[:-1], status=2).err
     for shift in (0, 10, "nan"):
         assert "in seconds" in cli(*command, shift, status=2).err
     assert "no line for 講義" in cli(*command, 0.01, "--segments", segments, status=2).err
