@@ -1,8 +1,6 @@
-"""The adaptation methods on two small public sets of real speech."""
+"""The adaptation methods on readings of books, as PocketSphinx decoded them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,135 +11,107 @@ from recipes.markdown_tables import markdown_table, p_value
 
 Words = dict[str, list[str]]
 
-# The Tagalog set's `text` is of other recordings than its lattices.
-SETS = {
-    "Indonesian": ("indonesian-gmm", "tri2", "text"),
-    "Tagalog": ("tagalog-weather-gmm", "tri3a", "tri3a/scoring/test_filt.txt"),
+LMWT, BUDGET = 9.5, 300
+WITHOUT: dict[str, dict[str, Any]] = {
+    "The book": {"sources": None},
+    "The old LM as a source, and with it the keyword bonus": {"keep_old_lm": False},
+    "Tuning and own words": {"iterations": 0},
+    "Own words": {"own_words": False},
+    "MBR": {"mbr": False},
+    "Order 4": {"order": 3},
+    "Power-law smoothing": {"smoothing": "mkn"},
+    "Mixing features": {"mix": "li"},
+    "The word penalty": {"penalty": 0},
+    "The beam of 8 (at 12)": {"beam": 12},
 }
-THESIS_MODEL: dict[str, Any] = {"mix": "cm", "weight_features": ["entropy"]}
-LMWTS = range(7, 21)
-BUDGET = 30  # words per speaker, as most say only a hundred or a few hundred
 
 
-def speaker(key: str) -> str:
-    """For Tagalog, the recording."""
-    return key.rpartition("_")[0]
+class Readings:
+    """One part, dev or test, of the folder that `prepare` makes."""
+
+    def __init__(self, books: Path, part: str, old_lm: lattune.LanguageModel) -> None:
+        self.text = books / part / "text"
+        self.lattices = list(lattune.read_lattices(books / part / "lattices", transition_ids=False))
+        self.first_pass = lattune.decode(self.lattices, old_lm=old_lm, lmwt=LMWT, beam=0)
+        self.inputs: dict[str, Any] = {
+            "old_lm": old_lm,
+            "sources": books / "raw/{lecture}.txt.gz",
+            "segments": books / part / "segments",
+        }
+
+    def adapted(self, method: Any = lattune.adapt_unsupervised, **options: Any) -> lattune.Adapted:
+        return method(self.lattices, **self.inputs | options)
+
+    def cells(self, hypotheses: Words, baseline: Words | None = None) -> list[str]:
+        pair = lattune.compare(self.text, baseline or self.first_pass, hypotheses)
+        return [f"{pair.b.wer:.2f}", p_value(pair.mapsswe.p)]
 
 
-def read_words(path: Path) -> Words:
-    lines = map(str.split, path.read_text(encoding="utf-8").splitlines())
-    return {line[0]: line[1:] for line in lines if line}
+def spoken_books(books: Path, out: Path) -> Path:
+    """Only `--auto` normalises a source itself."""
+    for raw in sorted(books.glob("raw/*.txt.gz")):
+        if not (out / raw.name).exists():
+            lattune.normalize(raw, out / raw.name)
+    return out / "{lecture}.txt.gz"
 
 
-def as_documents(train: Words) -> bytes:
-    """Without utterance ids, and with a document per speaker for the entropy feature."""
-    lines = []
-    for name, keys in groupby(sorted(train), speaker):
-        lines += [f"<DOC {name}>", *(" ".join(train[key]) for key in keys)]
-    return "".join(f"{line}\n" for line in lines).encode()
+def systems(part: Readings, spoken: Path, tuned: dict[str, float]) -> Iterator[tuple[str, Words]]:
+    plain = {"sources": spoken, "keep_old_lm": True, "lmwt": LMWT, "beam": 8}
+    yield "Untuned mixture", part.adapted(iterations=0, **plain).hypotheses
+    yield "Unsupervised", part.adapted(**plain).hypotheses
+    yield "Unsupervised, `--auto`", part.adapted(auto=True).hypotheses
+    active = part.adapted(lattune.adapt_active, auto=True, ref=part.text, budget=BUDGET)
+    yield f"Active, `--auto`, {BUDGET} words a reader (effective WER)", active.hypotheses
+    carried = part.adapted(auto=True, params=tuned, iterations=0, own_words=False)
+    yield "Discriminative, `--auto`, tuned on dev", carried.hypotheses
 
 
-@dataclass(frozen=True)
-class Half:
-    lattices: Path
-    utt2spk: Path
-    reference: Words
-
-
-def halves(decode: Path, reference: Words, out: Path) -> Iterator[Half]:
-    """The speakers go in turn to dev and to test."""
-    speakers = sorted({speaker(key) for key in reference})
-    for first, name in enumerate(("dev", "test")):
-        own = {key: words for key, words in reference.items() if speaker(key) in speakers[first::2]}
-        half = Half(out / f"lat.{name}.gz", out / f"utt2spk.{name}", own)
-        write_atomically(half.utt2spk, "".join(f"{key} {speaker(key)}\n" for key in own).encode())
-        with lattune.write_lattices(half.lattices) as writer:
-            for batch in lattune.read_lattices(decode):
-                if kept := [u for u, key in enumerate(batch.keys) if key in own]:
-                    writer.write(batch.take(kept))
-        yield half
-
-
-def systems(folder: Path, dev: Half, test: Half, text: Path, lmwt: int) -> dict[str, Words]:
-    """Each method's hypotheses for the test half."""
-    inputs = folder / "words.txt", folder / "G.fst", [text]
-    options: dict[str, Any] = {"utt2spk": test.utt2spk, "lmwt": lmwt}
-    tuned = lattune.adapt_discriminative(
-        dev.lattices, *inputs, ref=dev.reference, utt2spk=dev.utt2spk, lmwt=lmwt, **THESIS_MODEL
-    ).results["parameters"]
-
-    def unsupervised(**more: Any) -> Words:
-        return lattune.adapt_unsupervised(test.lattices, *inputs, **options | more).hypotheses
-
-    return {
-        "Untuned": unsupervised(iterations=0, **THESIS_MODEL),
-        "Unsupervised, entropy weighting": unsupervised(**THESIS_MODEL),
-        "Unsupervised, `--auto`": unsupervised(auto=True),
-        "Discriminative": unsupervised(iterations=0, params=tuned, lmwt=None, **THESIS_MODEL),
-        f"Active, {BUDGET} words a speaker (effective WER)": lattune.adapt_active(
-            test.lattices, *inputs, ref=test.reference, budget=BUDGET, **options, **THESIS_MODEL
-        ).hypotheses,
-    }
-
-
-def overlap(reference: Words, train: Words, arpa: Path) -> str:
-    section = arpa.read_text(encoding="utf-8").split("\\2-grams:")[1].split("\n\\")[0]
-    listed = {tuple(line.split()[1:3]) for line in section.splitlines()}
-    bigrams = [pair for words in reference.values() for pair in pairwise(["<s>", *words, "</s>"])]
-    seen = sum(words in train.values() for words in reference.values())
-    return (
-        f"Of the {len(reference)} decoded sentences, {seen} are in train.text word for word. The "
-        f"first-pass LM lists {sum(pair in listed for pair in bigrams):,} of their "
-        f"{len(bigrams):,} bigrams."
-    )
-
-
-def section(folder: Path, decode: str, ref: str, out: Path) -> str:
-    reference, train = read_words(folder / ref), read_words(folder / "train.text")
-    words = folder / "words.txt"
-    dev, test = halves(folder / decode, reference, out)
-    lmwt = min(
-        LMWTS,
-        key=lambda w: (
-            lattune.wer(dev.reference, lattune.decode(dev.lattices, words, lmwt=w)).errors
-        ),
-    )
-    first = lattune.decode(test.lattices, words, lmwt=lmwt)
-    counts = lattune.wer(test.reference, first)
-    rows = {"First pass": [f"{counts.wer:.2f} ({counts.errors})", ""] * 2}
-    unseen = {key: said for key, said in train.items() if said not in reference.values()}
-    for name, sentences in (("all", train), ("unseen", unseen)):
-        write_atomically(text := out / f"{name}.txt", as_documents(sentences))
-        for system, hypotheses in systems(folder, dev, test, text, lmwt).items():
-            one = lattune.compare(test.reference, first, hypotheses)
-            cells = f"{one.b.wer:.2f} ({one.b.errors})", p_value(one.mapsswe.p)
-            rows.setdefault(system, []).extend(cells)
-    header = "WER (errors)", "All of train.text", "p", "Without the decoded sentences", "p"
-    return (
-        f"{overlap(reference, train, folder / 'lm.arpa')}\nThe test half of `{decode}` has "
-        f"{counts.words:,} words. LMWT is {lmwt}. Leaving out the decoded sentences keeps "
-        f"{len(unseen)} of {len(train)}.\n\n"
-        + markdown_table(header, ([name, *cells] for name, cells in rows.items()))
-    )
-
-
-def run(data: Path, out: Path) -> Path:
+def run(books: Path, old_lm: Path, out: Path) -> Path:
     """Writes results.md to `out`, and returns its path."""
-    text = (
-        f"# Results on real speech\n\nWritten by `recipes.real_speech.run` with lattune "
-        f"{lattune.__version__}. Each p is MAPSSWE's, against the first pass.\n"
+    lm = lattune.LanguageModel.load(old_lm)
+    dev, test = parts = [Readings(books, part, lm) for part in ("dev", "test")]
+    spoken = spoken_books(books, out / "spoken")
+    tuned = dev.adapted(lattune.adapt_discriminative, auto=True, ref=dev.text).results["parameters"]
+    rows: dict[str, list[str]] = {"PocketSphinx's own transcript": [], "First pass": []}
+    for part in parts:
+        own = lattune.wer(part.text, part.text.with_name("pocketsphinx.hyp"))
+        rows["PocketSphinx's own transcript"] += [f"{own.wer:.2f}", ""]
+        rows["First pass"] += [part.cells(part.first_pass)[0], ""]
+        for name, hypotheses in systems(part, spoken, tuned):
+            rows.setdefault(name, []).extend(part.cells(hypotheses))
+    whole = dev.adapted(auto=True).hypotheses
+    ablations = (
+        [name, *dev.cells(dev.adapted(auto=True, **options).hypotheses, whole)]
+        for name, options in WITHOUT.items()
     )
-    for name, (folder, decode, ref) in SETS.items():
-        body = section(data / "public/lattices" / folder, decode, ref, out / folder)
-        text += f"\n## {name}\n\n{body}\n"
+    words = [lattune.wer(part.text, part.first_pass).words for part in (dev, test)]
+    text = f"""# Results on real speech
+
+Written by `recipes.real_speech.run` with lattune {lattune.__version__}. WER is in percent, of
+{words[0]:,} dev and {words[1]:,} test words. Each p is MAPSSWE's, against the first pass.
+
+{markdown_table(("", "Dev", "p", "Test", "p"), ([name, *cells] for name, cells in rows.items()))}
+
+## The parts of `--auto`
+
+On dev, with p against the whole of it.
+
+{markdown_table(("Without", "WER", "p"), ablations)}
+"""
     write_atomically(results := out / "results.md", text.encode())
     return results
 
 
 def main() -> None:
-    given = recipe_parser("real_speech", __doc__).parse_args()
+    parser = recipe_parser("real_speech", __doc__)
+    parser.add_argument("--old-lm", type=Path, help="by default that of the pocketsphinx package")
+    given = parser.parse_args()
+    if given.old_lm is None:
+        import pocketsphinx
+
+        given.old_lm = Path(pocketsphinx.Config()["lm"])
     with exit_on_bad_input():
-        print(run(given.data, given.out))
+        print(run(given.data, given.old_lm, given.out))
 
 
 if __name__ == "__main__":

@@ -29,9 +29,9 @@ def toy(tmp_path_factory):
     old.write_text(f"\\data\\\nngram 1=5\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
     lattices.write_text("u\n0\n\n")
     options = {"smoothing": "wb", "tune_smoothing": True, "mix": "cm"}
-    setting = Setting.load(Request.of(lattices, words, old, SOURCES, options))
-    values = setting.prior.centre + 0.3
-    lm = setting.model.evaluate(values)
+    setting = Setting(Request.of(lattices, words, old, SOURCES, options))
+    values = setting.shared.prior.centre + 0.3
+    lm = setting.shared.model.evaluate(values)
     return setting, np.append(values, [math.log(LMWT), PENALTY, math.log(SHARPNESS)]), lm
 
 
@@ -68,13 +68,15 @@ def test_losses_match_enumeration_and_gradients_finite_differences(toy, lattices
 
     parts = []
     for states in lattices:
-        lecture = Lecture(setting, pack([states, states]))  # the second has no reference
+        lecture = Lecture(
+            setting, setting.heard("", pack([states, states])), {}
+        )  # u1 has no reference
         cost = lecture.decode(values[:-3]).cost - lecture.bound.acoustic_cost * (0.1 - 1 / LMWT)
-        symbols = setting.new_lm.symbols
+        symbols = setting.symbols
         parts.append(Rivals.of(lecture.bound, lecture.events, cost, {"u0": said}, symbols, 999))
     rivals = Rivals.joined(parts)
     for loss, expected in ((expected_errors, risk), (margin_violation, margin)):
-        objective = objective_of(loss, rivals, setting.model)
+        objective = objective_of(loss, rivals, setting.shared.model)
         assert objective(values)[0] == pytest.approx(expected, abs=1e-3)
-        assert_gradient(objective, values, [*setting.prior.free, *range(len(values))[-3:]])
-    assert fewest <= objective_of(word_errors, rivals, setting.model)(values)[0] <= most
+        assert_gradient(objective, values, [*setting.shared.prior.free, *range(len(values))[-3:]])
+    assert fewest <= objective_of(word_errors, rivals, setting.shared.model)(values)[0] <= most

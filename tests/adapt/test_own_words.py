@@ -58,12 +58,12 @@ def test_the_mixture_sums_to_one(text, values):
 
 def test_gradient_on_hypotheses_and_transcripts(demo_inputs, demo):
     request = Request.of(*demo_inputs, {"mix": "cm", "weight_features": "entropy"})
-    setting = Setting.load(request, with_own_words=True)
+    setting = Setting(request, own_words=True)
     said = dict(list(read_transcripts(demo / "text").items())[:9])
-    lecture = OwnLecture(setting, next(setting.lectures())[1], said)
-    start = lecture.decode(setting.prior.centre)
+    lecture = OwnLecture(setting, setting.heard(*next(setting.lectures())), said)
+    start = lecture.decode(lecture.prior.centre)
     lecture.recount(start, said)
-    assert_gradient(lecture.likelihood(start, said, 0.3), start.values, setting.prior.free)
+    assert_gradient(lecture.likelihood(start, said, 0.3), start.values, lecture.prior.free)
 
 
 def test_written_models_and_lattices_give_the_result(cli, demo, demo_flags, tmp_path):

@@ -83,10 +83,10 @@ def test_a_truncated_archive_loses_no_other(cli, demo, demo_flags, tmp_path):
 
 
 def test_a_lecture_that_fails_keeps_its_first_pass(demo_inputs, monkeypatch):
-    def failing(setting, lattices, said):
-        if lattices.keys[0].startswith("lecture1"):
+    def failing(setting, heard, said):
+        if heard.name == "lecture1":
             raise MemoryError
-        return unsupervised.Lecture(setting, lattices)
+        return unsupervised.Lecture(setting, heard, said)
 
     monkeypatch.setattr(unsupervised, "open_lecture", failing)
     adapted, first = lattune.adapt_unsupervised(*demo_inputs), lattune.decode(*demo_inputs[:2])

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from lattune import read_lattices
 from lattune.formats.kaldi_data import read_segments, read_transcripts
-from lattune.formats.lattices import read_lattices
 from lattune.formats.symbols import read_symbols
 from lattune.lattice.best_path import best_paths
 

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lattune import read_lattices
 from lattune.errors import InputError
-from lattune.formats.lattices import read_lattices, write_lattices
+from lattune.formats.lattices import write_lattices
 from lattune.formats.slf import SlfReader
 from lattune.formats.slf_text import escaped, is_slf, parse_slf
 from lattune.lattice.batch import FINAL, Lattices

@@ -41,6 +41,7 @@ def make_later(name):
         ("model-v1.toml", lambda path: lattune.build([["a"]], model=path)),
         ("parameters-v1.json", lambda path: lattune.build([["a"]], params=path)),
         ("nbest-v1.txt", lambda path: lattune.decode(path, "words.txt")),
+        ("lists-v1.jsonl", lattune.decode),
         ("labels-v1.tsv", lattune.show_topics),
         ("run-v1/results.json", lambda _: lattune.export_transcript("run-v1", "out")),
     ],

@@ -64,7 +64,7 @@ def bind(folder, lattices, old, new, **options):
     old_lm = read_wfst(old.write(folder / "old.arpa"), SYMBOLS)
     new_lm = NewLm.from_model(model, SYMBOLS)
     bound = bind_lattices(lattices, old_lm, new_lm, **options)
-    bound.coverage.report(old_lm, new_lm)
+    bound.coverage.report(old_lm, new_lm.index.vocabulary)
     return bound, bound.graph_cost(bound.event_cost(model, new_lm.graph)), model
 
 
@@ -90,7 +90,7 @@ def test_every_path_swaps_its_lm_cost(tmp_path, engine, seed, old_order, new_ord
         assert_changes(
             lattices, bound, cost, u, lambda w: new.cost(w) - old.cost(w, cheapest=not exact)
         )
-    rescored = bound.rescored(lattices, cost)
+    rescored = bound.rescored(cost)
     assert (rescored.transition_ids == bound.source_arc + 1).all()
 
 

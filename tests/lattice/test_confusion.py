@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack
 
-from lattune.formats.lattices import read_lattices
+from lattune import read_lattices
 from lattune.lattice import confusion
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths

@@ -3,8 +3,8 @@ import random
 import pytest
 from toy_models import ToyModel
 
+from lattune import read_lattices
 from lattune.formats.kaldi_data import read_transcripts
-from lattune.formats.lattices import read_lattices
 from lattune.formats.models import read_model
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import best_paths

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattune.adapt.outcome import Outcome, Step
+from lattune.adapt.reference import Reference
 from lattune.adapt.summary import summarise
 from lattune.lattice.bound import Coverage
 from lattune.report.chart import Series, line_chart, round_ticks
@@ -74,7 +75,7 @@ def made_run(before="a x c", after="a b c", *, said="a b c", names=("one", "two"
         "failed": [],
     }
     reference = said and {u.key: u.reference for u in utterances}
-    return results | summarise(outcomes, reference, {}), utterances
+    return results | summarise(outcomes, reference and Reference(reference), {}), utterances
 
 
 @pytest.fixture

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from lattice_samples import all_paths, lattice_lists, pack, unpack
 
+from lattune import read_lattices
 from lattune.errors import InputError
-from lattune.formats.lattices import read_lattices, write_lattices
+from lattune.formats.lattices import write_lattices
 from lattune.ngram.symbols import SymbolTable
 from lattune.tasks.decode import decode
 from lattune.tasks.lattice_copies import copy_lattices, prune_lattices, write_nbest
