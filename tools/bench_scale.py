@@ -15,7 +15,7 @@ import numpy as np
 from timing import run_once
 
 import lattune
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.ngram.vocabulary import EOS_ID
 
 RESCORING = '--words "$S/words.txt" --old-lm "$S/G.fst"'

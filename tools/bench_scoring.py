@@ -10,8 +10,8 @@ from pathlib import Path
 
 import jiwer
 
-from lattune.formats.kaldi_data import read_transcripts
-from lattune.tasks.score import wer
+from lattune.api.scoring.score import wer
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 
 def report(name, reference, hypothesis, runs):

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import httpx
 
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 LATTUNE = sys.executable, "-m", "lattune"
 TARGETS_MS = {"next utterance": 200, "retune": 3000}

@@ -84,12 +84,12 @@ def write_seeds() -> None:
 
 
 def targets(native: Any) -> dict[str, Target]:
-    from lattune.formats.arpa import parse_arpa
-    from lattune.formats.corpus import parse_corpus
-    from lattune.formats.counts import parse_counts
-    from lattune.formats.files import text_chunks
-    from lattune.formats.kaldi_lattices import read_kaldi
-    from lattune.formats.symbols import read_symbols
+    from lattune.formats.lattices.kaldi import read_kaldi
+    from lattune.formats.lattices.symbols import read_symbols
+    from lattune.formats.lm.arpa import parse_arpa
+    from lattune.formats.lm.counts import parse_counts
+    from lattune.formats.text.corpus import parse_corpus
+    from lattune.io.files import text_chunks
     from lattune.wfst.openfst import decode_fst
 
     symbols = read_symbols(BUILD / "seeds" / "words")

@@ -29,11 +29,11 @@ from scipy.signal import resample_poly
 import lattune
 from lattune.arrays import Ints, offsets_of
 from lattune.demo import prepare_active_demo
-from lattune.formats.files import write_text
-from lattune.formats.kaldi_data import read_transcripts
-from lattune.formats.lattices import write_lattices
-from lattune.formats.models import read_model
-from lattune.formats.symbols import write_symbols
+from lattune.formats.lattices.batches import write_lattices
+from lattune.formats.lattices.symbols import write_symbols
+from lattune.formats.lm.models import read_model
+from lattune.formats.transcripts.kaldi_data import read_transcripts
+from lattune.io.files import write_text
 from lattune.lattice.batch import FINAL, Lattices, Topology
 from lattune.lattice.compose import NO_QUERY, NativeEngine, Queries
 from lattune.ngram.symbols import EPSILON, SymbolTable

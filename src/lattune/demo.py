@@ -6,12 +6,12 @@ from typing import Any
 
 from lattune import _native
 from lattune.adapt.active import adapt_active
-from lattune.adapt.claim import held_results
-from lattune.adapt.run import Adapted
+from lattune.adapt.run.claim import held_results
+from lattune.adapt.run.runner import Adapted
 from lattune.adapt.unsupervised import adapt_unsupervised
 from lattune.errors import InputError, some
-from lattune.formats.atomic import replacing
-from lattune.formats.files import PathLike
+from lattune.io.atomic import replacing
+from lattune.io.files import PathLike
 
 BUDGET_WORDS = 100  # a few minutes' work for each lecture
 

@@ -298,7 +298,7 @@ nb::list bytes_list(const std::vector<string_view>& texts) {
   return list;
 }
 
-// Parses the whole entries in `data`, at most `limit`. See formats/kaldi_lattices.py.
+// Parses the whole entries in `data`, at most `limit`. See formats/lattices/kaldi.py.
 nb::tuple parse_lattices(nb::bytes data, bool at_end, size_t limit, bool keep_ids, bool spelled,
                          int32_t max_label) {
   require(data.size() < INT32_MAX, "too many bytes for one batch");

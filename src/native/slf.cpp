@@ -1,4 +1,4 @@
-// The plain lines of HTK SLF files, and the order of their nodes: see lattune/formats/slf_text.py.
+// The plain lines of HTK SLF files, and the order of their nodes: see lattune/formats/lattices/slf_text.py.
 #include <algorithm>
 #include <cmath>
 #include <numeric>

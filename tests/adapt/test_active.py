@@ -1,8 +1,8 @@
 import pytest
 
 import lattune
-from lattune.adapt.transcripts import TranscriptStore
-from lattune.formats.kaldi_data import read_transcripts, write_transcripts
+from lattune.adapt.run.transcripts import TranscriptStore
+from lattune.formats.transcripts.kaldi_data import read_transcripts, write_transcripts
 
 
 @pytest.mark.parametrize("strategy", ["confidence", "random", "chronological"])

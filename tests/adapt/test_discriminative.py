@@ -5,7 +5,7 @@ import pytest
 
 import lattune
 from lattune.adapt.discriminative import adapt_discriminative
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 
 @pytest.fixture(scope="module")

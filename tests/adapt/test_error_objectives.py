@@ -11,8 +11,8 @@ from lattune.adapt.lecture import Lecture
 from lattune.adapt.setting import Request, Setting
 from lattune.ngram.binding import bind_tokens
 from lattune.tuning.margin import margin_violation
+from lattune.tuning.nbest_lists import NbestLists, objective_of
 from lattune.tuning.risk import expected_errors
-from lattune.tuning.rivals import Rivals, objective_of
 from lattune.tuning.word_errors import word_errors
 
 WORDS = ["<eps>", "a", "b", "c"]
@@ -73,8 +73,8 @@ def test_losses_match_enumeration_and_gradients_finite_differences(toy, lattices
         )  # u1 has no reference
         cost = lecture.decode(values[:-3]).cost - lecture.bound.acoustic_cost * (0.1 - 1 / LMWT)
         symbols = setting.symbols
-        parts.append(Rivals.of(lecture.bound, lecture.events, cost, {"u0": said}, symbols, 999))
-    rivals = Rivals.joined(parts)
+        parts.append(NbestLists.of(lecture.bound, lecture.events, cost, {"u0": said}, symbols, 999))
+    rivals = NbestLists.joined(parts)
     for loss, expected in ((expected_errors, risk), (margin_violation, margin)):
         objective = objective_of(loss, rivals, setting.shared.model)
         assert objective(values)[0] == pytest.approx(expected, abs=1e-3)

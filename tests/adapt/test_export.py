@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lattune
-from lattune.adapt.export import export_transcript, exported_text
-from lattune.adapt.transcripts import TranscriptStore
+from lattune.adapt.run.export import export_transcript, exported_text
+from lattune.adapt.run.transcripts import TranscriptStore
 from lattune.errors import InputError
-from lattune.formats.kaldi_data import read_segments, read_transcripts
-from lattune.formats.subtitles import Span, cues
+from lattune.formats.transcripts.kaldi_data import read_segments, read_transcripts
+from lattune.formats.transcripts.subtitles import Span, cues
 
 
 @pytest.fixture(scope="module")

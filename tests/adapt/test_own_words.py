@@ -10,8 +10,8 @@ import lattune
 from lattune.adapt.own_lecture import OwnLecture
 from lattune.adapt.setting import Request, Setting
 from lattune.estimate.own_words import NEAR_UTTERANCES, OwnCounts, mix_in
-from lattune.formats.corpus import read_corpus
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.text.corpus import read_corpus
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.ngram.binding import bind_rows, bind_tokens
 from lattune.ngram.corpus import count_ngrams
 

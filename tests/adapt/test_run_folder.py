@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import lattune
 from lattune.adapt import unsupervised
-from lattune.adapt.folder import folder_name, read_record
-from lattune.adapt.outcome import Outcome
-from lattune.adapt.transcripts import TranscriptStore
+from lattune.adapt.run.folder import folder_name, read_record
+from lattune.adapt.run.outcome import Outcome
+from lattune.adapt.run.transcripts import TranscriptStore
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import lattune
+from lattune.api.lattices import first_pass
+from lattune.api.lm.language_model import backoff_model
 from lattune.estimate.keywords import keyword_bonus, word_frequencies
 from lattune.estimate.prune import history_probs
-from lattune.formats.corpus import read_corpus
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.text.corpus import read_corpus
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.ngram.corpus import count_ngrams
-from lattune.tasks import first_pass
-from lattune.tasks.language_model import backoff_model
 
 DEMO = "lattices", "words.txt", "first-pass.arpa.gz"
 

@@ -8,12 +8,12 @@ import pytest
 
 import lattune
 from lattune.adapt.topic_lecture import chosen_topics
+from lattune.api.lm.build import tunable_model
+from lattune.api.lm.topic_perplexity import topic_perplexity
 from lattune.estimate.spec import ModelSpec
-from lattune.estimate.topic_weights import ANCHOR, RATE, SHARE
+from lattune.estimate.topics.weights import ANCHOR, RATE, SHARE
 from lattune.ngram.binding import bind_rows
 from lattune.ngram.vocabulary import NO_WORD
-from lattune.tasks.build import tunable_model
-from lattune.tasks.topic_perplexity import topic_perplexity
 
 WORDS = ["a", "b", "c", "d", "e", "f"]
 TOPICS = {"a": [-1], "b": [-1, -1, 2], "c": [2], "d": [2, 5, -1], "e": [5], "f": [5, 9]}

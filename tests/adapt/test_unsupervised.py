@@ -3,7 +3,7 @@ import json
 import pytest
 
 import lattune
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 
 def test_the_demo_gains_and_prints_what_it_measures(cli, demo, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lattune.demo import demo_folder
-from lattune.formats.kaldi_data import read_segments, read_transcripts
+from lattune.formats.transcripts.kaldi_data import read_segments, read_transcripts
 
 DEMO = demo_folder()
 

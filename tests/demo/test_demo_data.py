@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from lattune import read_lattices
-from lattune.formats.kaldi_data import read_segments, read_transcripts
-from lattune.formats.symbols import read_symbols
+from lattune.formats.lattices.symbols import read_symbols
+from lattune.formats.transcripts.kaldi_data import read_segments, read_transcripts
 from lattune.lattice.best_path import best_paths
 
 DEMO = Path(__file__).parents[2] / "data" / "demo"

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
 import lattune
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 PAGE = Path(__file__).parents[2] / "docs" / "walk-through.md"
 

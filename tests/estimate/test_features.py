@@ -13,9 +13,9 @@ from plain_models import (
 )
 
 import lattune
+from lattune.api.lm.sources import load_materials
 from lattune.estimate.features import Feature
 from lattune.estimate.spec import ModelSpec
-from lattune.tasks.sources import load_materials
 
 # The example corpus of Hsu's thesis, sections 4.3.3 and 5.3.2.
 DOCUMENTS = {

@@ -11,7 +11,7 @@ from lattune.demo import demo_folder
 from lattune.estimate.pitman_yor import sample as sampling
 from lattune.estimate.pitman_yor.chain import Chain
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.ngram.corpus import count_ngrams
 
 TALKS, BOOK = demo_folder() / "talks.txt", demo_folder() / "textbook.txt"

@@ -17,7 +17,7 @@ from lattune.estimate.pitman_yor.chain import Chain
 from lattune.estimate.pitman_yor.franchise import sweep_submodel
 from lattune.estimate.pitman_yor.sample import sample
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.ngram.corpus import count_ngrams
 
 

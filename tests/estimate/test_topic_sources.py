@@ -3,9 +3,9 @@ import pytest
 from plain_models import assert_normalised, tables
 
 import lattune
+from lattune.api.lm.sources import load_materials
 from lattune.estimate.features import Feature
 from lattune.estimate.spec import ModelSpec
-from lattune.tasks.sources import load_materials
 
 # The example corpus of Hsu's thesis. A star marks a topic word: the labels are model-labelled, as
 # one choice that gives every figure which sections 4.3.3 and 5.3.2 quote.

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from plain_models import assert_gradient, tables, texts
 
 import lattune
+from lattune.api.lm.build import tunable_model
 from lattune.demo import demo_folder
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.corpus import read_corpus
-from lattune.formats.kaldi_data import read_transcripts
-from lattune.tasks.build import tunable_model
+from lattune.formats.text.corpus import read_corpus
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.tuning.likelihood import Likelihood, scored_events
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

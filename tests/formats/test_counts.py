@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattune import InputError
-from lattune.formats.counts import read_ngram_values
-from lattune.formats.sources import read_source
+from lattune.api.lm.count import count
+from lattune.formats.lm.counts import read_ngram_values
+from lattune.formats.lm.sources import read_source
 from lattune.ngram.corpus import Corpus
-from lattune.tasks.count import count
 
 TEXT = ROOT / "data/demo/textbook.txt"
 

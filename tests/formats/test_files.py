@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lattune.errors import InputError
-from lattune.formats import files, kaldi_data
-from lattune.formats.symbols import read_symbols, write_symbols
+from lattune.formats.lattices.symbols import read_symbols, write_symbols
+from lattune.formats.transcripts import kaldi_data
+from lattune.io import files
 from lattune.ngram.symbols import SymbolTable
 
 PACKERS = {"": bytes, ".gz": gzip.compress, ".bz2": bz2.compress, ".xz": lzma.compress}
@@ -157,7 +158,7 @@ def test_replacing_keeps_links_and_permissions(tmp_path, saved):
 @pytest.mark.parametrize("name", ["-", "/dev/stdout"])
 def test_standard_streams(saved, name):
     log = saved(b"earlier\n")
-    script = f"from lattune.formats.files import *; write_text({name!r}, next(read_lines('-'))[1])"
+    script = f"from lattune.io.files import *; write_text({name!r}, next(read_lines('-'))[1])"
     with log.open("ab") as stdout:
         command = [sys.executable, "-c", script]
         subprocess.run(command, input=gzip.compress(b"piped\r\n"), stdout=stdout, check=True)

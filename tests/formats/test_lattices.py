@@ -17,9 +17,9 @@ from lattice_samples import all_paths, lattice_lists, pack, unpack
 
 from lattune import read_lattices
 from lattune.errors import InputError
-from lattune.formats.kaldi_lattices import read_kaldi
-from lattune.formats.lattices import write_lattices
-from lattune.formats.read_ahead import read_ahead
+from lattune.formats.lattices.batches import write_lattices
+from lattune.formats.lattices.kaldi import read_kaldi
+from lattune.io.read_ahead import read_ahead
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
 from lattune.ngram.symbols import SymbolTable

@@ -8,14 +8,14 @@ import pytest
 from plain_models import assert_normalised, distributions, tables
 
 import lattune
-from lattune.formats.corpus import read_corpus
-from lattune.formats.counts import read_ngram_values
-from lattune.formats.kaldi_data import read_segments, read_transcripts, read_utt2spk
-from lattune.formats.metadata import read_metadata
-from lattune.formats.model_toml import read_model_options
-from lattune.formats.parameters import read_parameters
-from lattune.formats.symbols import read_symbols
-from lattune.formats.word_list import read_word_list
+from lattune.formats.lattices.symbols import read_symbols
+from lattune.formats.lm.counts import read_ngram_values
+from lattune.formats.lm.model_toml import read_model_options
+from lattune.formats.lm.parameters import read_parameters
+from lattune.formats.text.corpus import read_corpus
+from lattune.formats.text.metadata import read_metadata
+from lattune.formats.text.word_list import read_word_list
+from lattune.formats.transcripts.kaldi_data import read_segments, read_transcripts, read_utt2spk
 
 ARPA = """\\data\\
 ngram 1=4

@@ -10,8 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattune.errors import InputError
-from lattune.formats.files import read_blocks
-from lattune.formats.recogniser_lists import (
+from lattune.formats.lattices.recogniser_lists import (
     checked_lists,
     holds_lists,
     is_list_folder,
@@ -19,6 +18,7 @@ from lattune.formats.recogniser_lists import (
     read_list_folder,
     read_lists,
 )
+from lattune.io.files import read_blocks
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 JSONL = (FIXTURES / "lists-v1.jsonl").read_text("utf-8")

@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattune import read_lattices
+from lattune.api.lattices.decode import decode
+from lattune.api.lattices.words import lattice_words
 from lattune.errors import InputError
-from lattune.formats.lattices import write_lattices
-from lattune.formats.slf import SlfReader
-from lattune.formats.slf_text import escaped, is_slf, parse_slf
+from lattune.formats.lattices.batches import write_lattices
+from lattune.formats.lattices.slf import SlfReader
+from lattune.formats.lattices.slf_text import escaped, is_slf, parse_slf
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
 from lattune.ngram.symbols import SymbolTable
-from lattune.tasks.decode import decode
-from lattune.tasks.lattice_words import lattice_words
 
 WORDS = SymbolTable.from_words(["a", "'em", "café"])
 PLAIN = """VERSION=1.0

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lattune
-from lattune.formats import checkpoint
+from lattune.formats.lm import checkpoint
 
 TESTS = Path(__file__).parents[1]
 LATER = {

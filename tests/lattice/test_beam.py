@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack
 
 import lattune
+from lattune.api.lm.language_model import backoff_model
 from lattune.demo import demo_folder
 from lattune.lattice import beam
 from lattune.lattice.bound import StaticLm
 from lattune.lattice.posteriors import Scales
 from lattune.ngram.symbols import SymbolTable
-from lattune.tasks.language_model import backoff_model
 
 WORDS = SymbolTable.from_words("abc")
 TEXTS = ["a b c", "a a b", "c b"], ["b b a c", "c", "c a"]

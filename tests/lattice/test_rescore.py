@@ -4,13 +4,13 @@ import pytest
 from toy_models import ToyModel
 
 from lattune import read_lattices
-from lattune.formats.kaldi_data import read_transcripts
-from lattune.formats.models import read_model
+from lattune.api.lattices.decode import decode
+from lattune.api.lattices.rescore import rescore
+from lattune.api.lm.language_model import LanguageModel
+from lattune.formats.lm.models import read_model
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import best_paths
-from lattune.tasks.decode import decode
-from lattune.tasks.language_model import LanguageModel
-from lattune.tasks.rescore import rescore
 
 
 @pytest.fixture(scope="module")

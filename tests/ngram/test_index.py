@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from plain_models import count, texts
 
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.ngram.construct import index_rows, unite
 from lattune.ngram.corpus import count_ngrams
 from lattune.ngram.vocabulary import Vocabulary

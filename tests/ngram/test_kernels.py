@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from lattune import _native
 from lattune.estimate.incidence import Incidence
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.ngram.corpus import count_ngrams
 
 # Around the lengths at which words are compared in another way, with bytes that are not spaces.

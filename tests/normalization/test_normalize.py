@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lattune.api.text.normalize import normalize
 from lattune.errors import InputError
 from lattune.normalization.read import read_passages
 from lattune.normalization.spoken import sentences
-from lattune.tasks.normalize import normalize
 
 DEMO = Path(__file__).parents[2] / "data/demo"
 SRT = """1

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lattune.adapt.outcome import Outcome, Step
 from lattune.adapt.reference import Reference
-from lattune.adapt.summary import summarise
+from lattune.adapt.run.outcome import Outcome, Step
+from lattune.adapt.run.summary import summarise
 from lattune.lattice.bound import Coverage
 from lattune.report.chart import Series, line_chart, round_ticks
 from lattune.report.differences import differences

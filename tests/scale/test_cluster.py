@@ -12,7 +12,7 @@ import pytest
 import lattune
 from lattune import cluster
 from lattune.demo import demo_folder
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 DEMO = demo_folder()
 LATTICES = DEMO / "lattices", "--words", DEMO / "words.txt", "--old-lm", DEMO / "first-pass.arpa.gz"
@@ -40,7 +40,7 @@ COMMANDS = {
 
 def test_on_a_cluster(cli, module, tmp_path, monkeypatch):
     """One test, as the cluster takes seconds to start. The last command loses a worker."""
-    monkeypatch.setattr("lattune.tasks.sharded_counts._CLUSTER_SHARD_BYTES", 4000)
+    monkeypatch.setattr("lattune.api.lm.sharded_counts._CLUSTER_SHARD_BYTES", 4000)
     keys = read_transcripts(DEMO / "text")
     (tmp_path / "utt2spk").write_text("".join(f"{k} s{i // 22}\n" for i, k in enumerate(keys)))
 

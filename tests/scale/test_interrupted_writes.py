@@ -16,8 +16,8 @@ import pytest
 
 from lattune import read_lattices, write_lattices
 from lattune.demo import demo_folder
-from lattune.formats.atomic import together
-from lattune.formats.files import write_text
+from lattune.io.atomic import together
+from lattune.io.files import write_text
 
 DEMO = demo_folder()
 BOOK, TALKS, LM = DEMO / "textbook.txt", DEMO / "talks.txt", DEMO / "first-pass.arpa.gz"

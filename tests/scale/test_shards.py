@@ -6,7 +6,7 @@ from plain_models import count, texts
 
 import lattune
 from lattune.demo import demo_folder
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.ngram.corpus import count_ngrams
 from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged
 

@@ -9,8 +9,8 @@ import jiwer
 import pytest
 
 from lattune import compare, wer
-from lattune.formats.kaldi_data import read_transcripts
-from lattune.formats.symbols import read_symbols
+from lattune.formats.lattices.symbols import read_symbols
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 public_sets = pytest.mark.parametrize("name", ["librispeech-test-clean", "earnings21-longform"])
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from lattune.tasks.score import analyse_errors
+from lattune.api.scoring.score import analyse_errors
 
 FLAGS = {
     "-F": {"fragments": True},

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lattune.api.scoring.score import analyse_errors, wer
 from lattune.errors import InputError
-from lattune.tasks.score import analyse_errors, wer
 
 REF = {
     "text": "r a b c d\n",

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from lattune.formats.kaldi_tables import _kaldi_io
-from lattune.tasks.confusions import confusions
-from lattune.tasks.decode import decode
+from lattune.api.lattices.confusions import confusions
+from lattune.api.lattices.decode import decode
+from lattune.formats.lattices.kaldi_tables import _kaldi_io
 
 ODD = '<b>&"\\'
 # The best path is `a c`, but `b` starts 60% of the weight and `c` ends 75%.
@@ -79,7 +79,7 @@ def test_a_failed_output_leaves_the_others_as_they_were(cli, toy, tmp_path):
 def test_kaldi_io_leaves_no_trace(tmp_path, root):
     script = """
 import json, os, sys
-from lattune.formats.kaldi_tables import write_table
+from lattune.formats.lattices.kaldi_tables import write_table
 before, early = dict(os.environ), "kaldi_io" in sys.modules
 with write_table(sys.argv[1]) as table:
     table.vector("u", [1])

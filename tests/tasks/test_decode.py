@@ -3,9 +3,9 @@ import re
 import jiwer
 import pytest
 
-from lattune.formats.kaldi_data import read_transcripts
-from lattune.formats.symbols import read_symbols
-from lattune.tasks.decode import decode
+from lattune.api.lattices.decode import decode
+from lattune.formats.lattices.symbols import read_symbols
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 KALDI_SCORED = [
     ("nsc-english-chain/decode-hotword", "words.txt"),

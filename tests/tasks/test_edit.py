@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from plain_models import distributions, tables, texts
 
 from lattune import InputError, LanguageModel, build
+from lattune.api.lm.edit import boost, prune
 from lattune.estimate.prune import losses_nats
-from lattune.tasks.edit import boost, prune
 
 DEMO = Path(__file__).parents[2] / "data" / "demo"
 TEXT = [list(s) for s in ("abcab", "bcd", "aabd", "dcba", "abd", "cc", "abcd")]

@@ -6,12 +6,12 @@ from hypothesis import given
 from lattice_samples import all_paths, lattice_lists, pack, unpack
 
 from lattune import read_lattices
+from lattune.api.lattices.copies import copy_lattices, prune_lattices, write_nbest
+from lattune.api.lattices.decode import decode
+from lattune.api.lattices.stats import lattice_stats
 from lattune.errors import InputError
-from lattune.formats.lattices import write_lattices
+from lattune.formats.lattices.batches import write_lattices
 from lattune.ngram.symbols import SymbolTable
-from lattune.tasks.decode import decode
-from lattune.tasks.lattice_copies import copy_lattices, prune_lattices, write_nbest
-from lattune.tasks.lattice_stats import lattice_stats
 
 TABLE = Path(__file__).parents[1] / "fixtures/nbest-v1.txt"
 SYMBOLS = SymbolTable.from_words("xyz")

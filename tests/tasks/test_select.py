@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 from plain_models import Interpolated
 
 import lattune
-from lattune.estimate.data_selection.chunks import Lines, numbered_lines
-from lattune.estimate.data_selection.ranking import Ranking
-from lattune.estimate.data_selection.sample import sample_lines
-from lattune.estimate.data_selection.scores import LineScores, Scorer, score_chunk
-from lattune.formats import files
-from lattune.tasks import select as task
-from lattune.tasks.select import select
+from lattune.api.text import select as task
+from lattune.api.text.select import select
+from lattune.data_selection.chunks import Lines, numbered_lines
+from lattune.data_selection.ranking import Ranking
+from lattune.data_selection.sample import sample_lines
+from lattune.data_selection.scores import LineScores, Scorer, score_chunk
+from lattune.io import files
 
 
 def drawn(words, lines, seed):
@@ -225,7 +225,7 @@ def test_an_input_is_never_overwritten(paths):
 def test_memory_does_not_grow_with_the_pool(paths, monkeypatch):
     pool, domain, out = paths
     small_chunks(monkeypatch, 1 << 15)
-    monkeypatch.setattr("lattune.estimate.data_selection.ranking._BLOCK_LINES", 1 << 12)
+    monkeypatch.setattr("lattune.data_selection.ranking._BLOCK_LINES", 1 << 12)
     peaks = []
     for copies in (100, 1000):
         saved(pool, POOL * copies)

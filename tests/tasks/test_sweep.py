@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from lattune.tasks.sweep import sweep
+from lattune.api.lattices.sweep import sweep
 
 
 @pytest.mark.parametrize(

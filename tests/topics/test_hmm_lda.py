@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from lattune import _native
+from lattune.api.text.label_topics import label_topics
 from lattune.estimate.topics.dirichlet import DirichletRows
 from lattune.estimate.topics.sampler import HELD_SWEEPS, ROUND, Sampler
-from lattune.formats.corpus import read_corpus
-from lattune.formats.labels import read_labels
-from lattune.tasks.label_topics import label_topics
+from lattune.formats.text.corpus import read_corpus
+from lattune.formats.text.labels import read_labels
 
 PRIORS = np.array([0.6, 0.3, 0.5, 0.2])
 TINY = [(0, "a a b"), (1, "a")]  # document and sentence

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lattune.api.text.label_topics import label_topics
 from lattune.errors import InputError
-from lattune.formats.corpus import read_corpus
-from lattune.formats.labels import read_labels, write_labels
+from lattune.formats.text.corpus import read_corpus
+from lattune.formats.text.labels import read_labels, write_labels
 from lattune.report import topics as page
-from lattune.tasks.label_topics import label_topics
 
 FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "labels-v1.tsv"

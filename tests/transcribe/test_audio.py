@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from lattune.errors import InputError
-from lattune.formats.kaldi_data import Segment
+from lattune.formats.transcripts.kaldi_data import Segment
 from lattune.transcribe.audio import Clips
 
 SEGMENTS = {

@@ -10,8 +10,8 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
 import lattune
-from lattune.adapt.export import export_transcript
-from lattune.formats.kaldi_data import read_transcripts
+from lattune.adapt.run.export import export_transcript
+from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "

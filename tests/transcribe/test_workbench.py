@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from lattune import read_lattices
-from lattune.adapt.transcripts import Conflict, TranscriptStore
+from lattune.adapt.run.transcripts import Conflict, TranscriptStore
 from lattune.errors import InputError
-from lattune.formats.kaldi_data import read_transcripts, write_transcripts
-from lattune.formats.lattices import write_lattices
+from lattune.formats.lattices.batches import write_lattices
+from lattune.formats.transcripts.kaldi_data import read_transcripts, write_transcripts
 from lattune.transcribe.workbench import Workbench
 
 

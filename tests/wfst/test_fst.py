@@ -13,11 +13,11 @@ from peers import skip_outside_ci
 from toy_models import LN_10, ToyModel
 
 from lattune import LanguageModel
+from lattune.api.lm.compile import compile_lm
 from lattune.errors import InputError
-from lattune.formats.fst import read_wfst
-from lattune.formats.symbols import read_symbols, write_symbols
+from lattune.formats.lattices.symbols import read_symbols, write_symbols
+from lattune.formats.lm.fst import read_wfst
 from lattune.ngram.symbols import SymbolTable
-from lattune.tasks.compile import compile_lm
 from lattune.wfst.backoff import END
 from lattune.wfst.bridge import from_pynini, to_pynini
 from lattune.wfst.decompile import decompile

@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from lattune.adapt.claim import SIMULATED, claim_folder
-from lattune.adapt.lecture import Decoding, Lecture, Said
-from lattune.adapt.outcome import Outcome, Step
-from lattune.adapt.request_file import write_request
-from lattune.adapt.run import Adapted, Run
+from lattune.adapt.lecture import Decoding, Lecture, Transcripts
+from lattune.adapt.run.claim import SIMULATED, claim_folder
+from lattune.adapt.run.outcome import Outcome, Step
+from lattune.adapt.run.request_file import write_request
+from lattune.adapt.run.runner import Adapted, Run
+from lattune.adapt.run.transcripts import TranscriptStore
 from lattune.adapt.setting import Heard, Request, Setting
-from lattune.adapt.transcripts import TranscriptStore
 from lattune.adapt.unsupervised import iterate, open_lecture
+from lattune.api.keywords import taking
+from lattune.api.lattices.first_pass import OldLm, Words
+from lattune.api.lm.sources import Sources, model_spec
 from lattune.arrays import Floats
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.lattices import Inputs
+from lattune.formats.lattices.batches import Inputs
 from lattune.lattice.confusion import Networks, confusion_networks
-from lattune.tasks.first_pass import OldLm, Words
-from lattune.tasks.keywords import taking
-from lattune.tasks.sources import Sources, model_spec
 
 log = logging.getLogger(__name__)
 
@@ -158,7 +158,7 @@ def _store(request: Request) -> TranscriptStore | None:
     return store
 
 
-def retuned(lecture: Lecture, values: Floats, said: Said, hyp_weight: float) -> Decoding:
+def retuned(lecture: Lecture, values: Floats, said: Transcripts, hyp_weight: float) -> Decoding:
     last = lecture.decode(values)
     lecture.recount(last, said)
     return lecture.tuned(last, said, hyp_weight)
@@ -181,7 +181,7 @@ def ordered(decoding: Decoding, strategy: str) -> list[str]:
     return list(keys)
 
 
-def within(order: Sequence[str], words: Said, budget: int) -> list[str]:
+def within(order: Sequence[str], words: Transcripts, budget: int) -> list[str]:
     """The first utterances whose words fit the budget; at least one, unless it is 0."""
     spent = np.cumsum([len(words[key]) for key in order])
     return list(order[: max(1, int(np.searchsorted(spent, budget, "right"))) if budget else 0])
@@ -199,7 +199,7 @@ def _keeping(outcome: Outcome, written: Mapping[str, list[str]]) -> Outcome:
 
 
 def _report_unusable(
-    store: TranscriptStore, written: Said, hypotheses: Said, setting: Setting
+    store: TranscriptStore, written: Transcripts, hypotheses: Transcripts, setting: Setting
 ) -> None:
     if strays := [key for key in written if key not in hypotheses]:
         log.warning(

@@ -3,30 +3,30 @@
 from dataclasses import replace
 from typing import Any
 
-from lattune.adapt.claim import claim_folder
 from lattune.adapt.error_training import METHODS, Trainer
-from lattune.adapt.folder import TUNED_FILES
 from lattune.adapt.lecture import Lecture
-from lattune.adapt.outcome import Outcome, Step
-from lattune.adapt.provenance import describe
-from lattune.adapt.run import LECTURE_ERRORS, Adapted, Run
+from lattune.adapt.run.claim import claim_folder
+from lattune.adapt.run.folder import TUNED_FILES
+from lattune.adapt.run.outcome import Outcome, Step
+from lattune.adapt.run.provenance import describe
+from lattune.adapt.run.runner import LECTURE_ERRORS, Adapted, Run
 from lattune.adapt.setting import Request, Setting
+from lattune.api.keywords import taking
+from lattune.api.lattices.first_pass import OldLm, Words
+from lattune.api.lm.sources import Sources, model_spec
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.arpa import write_arpa
-from lattune.formats.atomic import together
-from lattune.formats.corpus import Text, read_corpus
-from lattune.formats.files import PathLike
-from lattune.formats.lattices import Inputs
-from lattune.formats.parameters import write_parameters
+from lattune.formats.lattices.batches import Inputs
+from lattune.formats.lm.arpa import write_arpa
+from lattune.formats.lm.parameters import write_parameters
+from lattune.formats.text.corpus import Text, read_corpus
+from lattune.io.atomic import together
+from lattune.io.files import PathLike
 from lattune.lattice.batch import Lattices
 from lattune.parallel import map_ordered
 from lattune.progress import track
 from lattune.scoring.alignment import Transcripts
-from lattune.tasks.first_pass import OldLm, Words
-from lattune.tasks.keywords import taking
-from lattune.tasks.sources import Sources, model_spec
-from lattune.tuning.rivals import SCALES, decoding_scales
+from lattune.tuning.nbest_lists import SCALES, decoding_scales
 
 _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 

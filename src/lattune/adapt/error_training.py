@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattune.adapt.lecture import Decoding, Lecture, Said
+from lattune.adapt.lecture import Decoding, Lecture, Transcripts
 from lattune.adapt.setting import Setting
 from lattune.arrays import Floats, Longs
 from lattune.estimate.parameters import Parameter, Parameters
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.lattice.posteriors import Scales
 from lattune.ngram.corpus import Corpus
 from lattune.progress import track
@@ -19,16 +19,16 @@ from lattune.scoring.alignment import align_transcripts
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
 from lattune.tuning.margin import margin_violation
-from lattune.tuning.optimise import Objective, Prior, minimise
-from lattune.tuning.risk import expected_errors
-from lattune.tuning.rivals import (
+from lattune.tuning.nbest_lists import (
     SCALES,
     Loss,
-    Rivals,
+    NbestLists,
     decoding_scales,
     objective_of,
     scale_parameters,
 )
+from lattune.tuning.optimise import Objective, Prior, minimise
+from lattune.tuning.risk import expected_errors
 from lattune.tuning.word_errors import word_errors
 
 log = logging.getLogger(__name__)
@@ -119,7 +119,7 @@ class Trainer:
         scales = Scales(*decoding_scales(values), self.setting.scales.sharpness)
         return replace(lecture.decode(group.values(values)), scales=scales)
 
-    def train(self, reference: Said, dev: Corpus | None) -> Trained:
+    def train(self, reference: Transcripts, dev: Corpus | None) -> Trained:
         """`reference` is in order of time, since neighbouring utterances are held out together."""
         setting, spec = self.setting, self.setting.request.spec
         text = reference if dev is None else dev
@@ -161,7 +161,7 @@ class Trainer:
         ]
         return Trained(path[0].values, path[chosen].values, history, chosen)
 
-    def _likeliest(self, text: Corpus | Said, prior: Prior, start: Floats) -> Floats:
+    def _likeliest(self, text: Corpus | Transcripts, prior: Prior, start: Floats) -> Floats:
         parts = []
         for group in self.groups:
             own, model = text, group.lectures[0].model
@@ -174,7 +174,7 @@ class Trainer:
             parts.append((group, Likelihood.of_events(model, events)))
         return minimise(_summed(parts, 0), sum(part.size for _, part in parts), prior, start)
 
-    def _descend(self, reference: Said, model_prior: Prior, start: Floats) -> list[_Point]:
+    def _descend(self, reference: Transcripts, model_prior: Prior, start: Floats) -> list[_Point]:
         """The start, then each step from it."""
         setting, (loss, optimiser, steps_per_round) = self.setting, self.method
         scales = Parameters(scale_parameters(*setting.scales))
@@ -204,7 +204,9 @@ class Trainer:
             path += [_Point(values, objective(values)[0]) for values in steps[bool(path) :]]
         return path
 
-    def _narrowed(self, prior: Prior, rivals: list[tuple[_Group, Rivals]], values: Floats) -> Prior:
+    def _narrowed(
+        self, prior: Prior, rivals: list[tuple[_Group, NbestLists]], values: Floats
+    ) -> Prior:
         """Frees LMWT, the penalty and the parameters in which the expected errors are steepest."""
         gradient = _objective(expected_errors, rivals)(values)[1]()
         slope = np.abs(gradient * [p.prior_sd for p in prior.parameters.all])
@@ -212,16 +214,16 @@ class Trainer:
         steepest = own[np.argsort(-slope[own], kind="stable")[:POWELL_PARAMETERS]]
         return replace(prior, only=np.append(prior.free[-SCALES:-1], steepest))
 
-    def _rivals(self, reference: Said, values: Floats) -> list[tuple[_Group, Rivals]]:
-        def lists(one: Lecture) -> Rivals:
+    def _rivals(self, reference: Transcripts, values: Floats) -> list[tuple[_Group, NbestLists]]:
+        def lists(one: Lecture) -> NbestLists:
             cost, symbols = self.decode(one, values).cost, self.setting.symbols
-            return Rivals.of(one.bound, one.events, cost, reference, symbols, LIST_SIZE)
+            return NbestLists.of(one.bound, one.events, cost, reference, symbols, LIST_SIZE)
 
         having = ((group, _having(group.lectures, reference)) for group in self.groups)
-        joined = ((group, Rivals.joined(list(map(lists, own)))) for group, own in having if own)
+        joined = ((group, NbestLists.joined(list(map(lists, own)))) for group, own in having if own)
         return [(group, rivals) for group, rivals in joined if len(rivals.sizes)]
 
-    def _errors(self, reference: Said, values: Floats) -> int:
+    def _errors(self, reference: Transcripts, values: Floats) -> int:
         """Of the best paths through the whole lattices."""
         hypotheses: dict[str, list[str]] = {}
         for group in self.groups:
@@ -230,14 +232,14 @@ class Trainer:
         return align_transcripts(reference, hypotheses).counts().errors
 
 
-def _having(lectures: Sequence[Lecture], reference: Said) -> list[Lecture]:
+def _having(lectures: Sequence[Lecture], reference: Transcripts) -> list[Lecture]:
     return [one for one in lectures if any(key in reference for key in one.bound.keys)]
 
 
-def _objective(loss: Loss, rivals: Sequence[tuple[_Group, Rivals]]) -> Objective:
+def _objective(loss: Loss, rivals: Sequence[tuple[_Group, NbestLists]]) -> Objective:
     parts = [(group, objective_of(loss, own, group.lectures[0].model)) for group, own in rivals]
     return _summed(parts, SCALES)
 
 
-def _text_of(reference: Said) -> Corpus:
+def _text_of(reference: Transcripts) -> Corpus:
     return read_corpus([list(words) for words in reference.values()])

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import PurePath
 
 from lattune.errors import InputError, some
-from lattune.formats.files import PathLike
-from lattune.formats.kaldi_data import read_segments, speakers_of
+from lattune.formats.transcripts.kaldi_data import read_segments, speakers_of
+from lattune.io.files import PathLike
 from lattune.lattice.batch import Lattices
 
 log = logging.getLogger(__name__)

@@ -24,7 +24,7 @@ from lattune.tuning.likelihood import Likelihood
 from lattune.tuning.optimise import minimise
 
 Hypotheses = dict[str, list[str]]
-Said = Mapping[str, Sequence[str]]  # transcripts of some of the lecture's utterances
+Transcripts = Mapping[str, Sequence[str]]  # transcripts of some of the lecture's utterances
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Tokens(NamedTuple):
 
 
 class Lecture:
-    def __init__(self, setting: Setting, heard: Heard, said: Said) -> None:
+    def __init__(self, setting: Setting, heard: Heard, said: Transcripts) -> None:
         """`said` has every transcript that it may come to be tuned on."""
         self.setting, self.heard, self.lattices = setting, heard, heard.lattices
         self.model, self.lookup, self.prior = setting.model_for(heard, said)
@@ -106,10 +106,10 @@ class Lecture:
         graph_cost = self.bound.graph_cost(-self.ln_prob(values)[0])
         return Decoding(self.setting, self.setting.scales, self.bound, values, graph_cost)
 
-    def recount(self, last: Decoding, said: Said) -> None:
+    def recount(self, last: Decoding, said: Transcripts) -> None:
         """Updates what the model has learnt from the lecture itself; here, nothing."""
 
-    def tuned(self, last: Decoding, said: Said, hypothesis_weight: float) -> Decoding:
+    def tuned(self, last: Decoding, said: Transcripts, hypothesis_weight: float) -> Decoding:
         """Tuned on the transcripts, and with this weight on `last`'s best paths of the rest."""
         likelihood = self.likelihood(last, said, hypothesis_weight)
         prior = self.prior
@@ -117,14 +117,14 @@ class Lecture:
             minimise(likelihood, likelihood.size, prior, last.values, tolerance=5e-5)
         )
 
-    def likelihood(self, last: Decoding, said: Said, hypothesis_weight: float) -> Likelihood:
+    def likelihood(self, last: Decoding, said: Transcripts, hypothesis_weight: float) -> Likelihood:
         _, _, events, weight = self._tuning_events(last, said, hypothesis_weight)
         return Likelihood(self.model.bind(events), weight)
 
     def static_model(self, values: Floats) -> BackoffModel:
         return self.setting.whole_model(self.heard).evaluate(values)
 
-    def tokens(self, index: NgramIndex, said: Said) -> Tokens:
+    def tokens(self, index: NgramIndex, said: Transcripts) -> Tokens:
         """A word that the index lacks has the gram ROOT, and empties the history."""
         own = [(u, said[key]) for u, key in enumerate(self.bound.keys) if key in said]
         tokens = index.vocabulary.ids(word for _, words in own for word in (BOS, *words, EOS))
@@ -134,7 +134,7 @@ class Lecture:
         return Tokens(bind_tokens(index, tokens).take(scored), utterance[scored].astype(np.int64))
 
     def _tuning_events(
-        self, last: Decoding, said: Said, hypothesis_weight: float
+        self, last: Decoding, said: Transcripts, hypothesis_weight: float
     ) -> tuple[Ints, Indices, Events, Floats]:
         """The arcs and the tokens of `said` to tune on, then the events and weights of both."""
         heard = [bool(hypothesis_weight) and key not in said for key in self.bound.keys]

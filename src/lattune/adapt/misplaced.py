@@ -5,12 +5,12 @@ import os
 from contextlib import closing
 
 from lattune.errors import InputError
-from lattune.formats.arpa import DATA_LINE
-from lattune.formats.models import is_binary_model
-from lattune.formats.nbest import is_nbest
-from lattune.formats.recogniser_lists import holds_lists
-from lattune.formats.slf_text import is_slf
-from lattune.formats.specifiers import SLF_SUFFIX, Archive, Inputs, list_archives, listed_inputs
+from lattune.formats.lattices.nbest import is_nbest
+from lattune.formats.lattices.recogniser_lists import holds_lists
+from lattune.formats.lattices.slf_text import is_slf
+from lattune.formats.lm.arpa import DATA_LINE
+from lattune.formats.lm.models import is_binary_model
+from lattune.io.specifiers import SLF_SUFFIX, Archive, Inputs, list_archives, listed_inputs
 
 _REPEAT = "If it is a source, repeat the flag, as in --source A --source B"
 

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from lattune import _native
-from lattune.adapt.lecture import Decoding, Lecture, Said
+from lattune.adapt.lecture import Decoding, Lecture, Transcripts
 from lattune.adapt.setting import Heard, Setting
 from lattune.arrays import Floats
 from lattune.estimate.model import Backward
 from lattune.estimate.own_words import ORDER, PARAMETERS, OwnCounts, for_decoding, mix_in
-from lattune.formats.corpus import read_corpus
+from lattune.formats.text.corpus import read_corpus
 from lattune.lattice.bound import MAX_ARCS, NewLm
 from lattune.lattice.compose import NO_EVENT, NO_QUERY, NativeEngine, Queries
 from lattune.lattice.posteriors import forward_backward, sample_paths
@@ -32,7 +32,7 @@ _OWN = slice(-len(PARAMETERS), None)
 class OwnLecture(Lecture):
     """Its lattices are also bound to an index of the n-grams that are likely in them."""
 
-    def __init__(self, setting: Setting, heard: Heard, said: Said) -> None:
+    def __init__(self, setting: Setting, heard: Heard, said: Transcripts) -> None:
         """`said` has every transcript that may come to be counted."""
         super().__init__(setting, heard, said)
         lattices = heard.lattices
@@ -54,7 +54,7 @@ class OwnLecture(Lecture):
         self.ln_doubt = self._ln_doubt(self.events)
         self.counts: OwnCounts | None = None
 
-    def _likely_ngrams(self, decoding: Decoding, said: Said) -> NgramIndex:
+    def _likely_ngrams(self, decoding: Decoding, said: Transcripts) -> NgramIndex:
         topology, symbols = self.bound.topology, self.setting.symbols
         posteriors = forward_backward(topology, decoding.cost)
         drawn = sample_paths(topology, posteriors, _DRAWS, self.setting.request.seed)
@@ -72,7 +72,7 @@ class OwnLecture(Lecture):
         backed_off, which = replace(events, gram=np.zeros_like(events.gram)).distinct()
         return self.model.bind(backed_off)(self.prior.centre)[0].clip(-20, 0)[which]
 
-    def recount(self, last: Decoding, said: Said) -> None:
+    def recount(self, last: Decoding, said: Transcripts) -> None:
         """Counts `said`, and the other utterances' n-grams by their posteriors.
 
         Those come from the background alone: with the lecture's own counts in them, utterances
@@ -101,7 +101,7 @@ class OwnLecture(Lecture):
             graph_cost[arcs] -= mix_in(ln_background[event], self.ln_doubt[event], support, own)[0]
         return Decoding(self.setting, self.setting.scales, self.bound, values, graph_cost)
 
-    def likelihood(self, last: Decoding, said: Said, hypothesis_weight: float) -> Likelihood:
+    def likelihood(self, last: Decoding, said: Transcripts, hypothesis_weight: float) -> Likelihood:
         assert self.counts is not None
         arcs, tokens, events, weight = self._tuning_events(last, said, hypothesis_weight)
         written, query = self.tokens(self.index, said), self.query[arcs]

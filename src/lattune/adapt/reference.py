@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 
 from lattune.adapt.sources import own_file
-from lattune.formats.corpus import is_path
-from lattune.formats.files import PathLike, read_fields
-from lattune.formats.kaldi_data import transcripts_of
+from lattune.api.lm.prose import spoken_source
+from lattune.api.lm.sources import is_template
+from lattune.formats.text.corpus import is_path
+from lattune.formats.transcripts.kaldi_data import transcripts_of
+from lattune.io.files import PathLike, read_fields
 from lattune.ngram.symbols import SymbolTable
 from lattune.scoring.alignment import DELETION, INSERTION, Transcripts, align_transcripts
-from lattune.tasks.prose import spoken_source
-from lattune.tasks.sources import is_template
 
 Words = Mapping[str, Sequence[str]]
 

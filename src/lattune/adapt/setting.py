@@ -13,19 +13,22 @@ from lattune.adapt.grouping import lectures, read_lecture_of
 from lattune.adapt.misplaced import check_lattices
 from lattune.adapt.reference import Reference
 from lattune.adapt.sources import RunSources
+from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lm.build import model_of
+from lattune.api.lm.sources import SourceLike, Sources, model_spec, named_sources
 from lattune.arrays import Floats, Singles
 from lattune.errors import InputError, check_seed
 from lattune.estimate import keywords, own_words
 from lattune.estimate.assemble import assemble
-from lattune.estimate.material import Material
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
+from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.corpus import is_path
-from lattune.formats.files import PathLike
-from lattune.formats.lattices import Inputs
-from lattune.formats.parameters import given_parameters
-from lattune.formats.specifiers import listed_inputs
+from lattune.formats.lattices.batches import Inputs
+from lattune.formats.lm.parameters import given_parameters
+from lattune.formats.text.corpus import is_path
+from lattune.io.files import PathLike
+from lattune.io.specifiers import listed_inputs
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import NewLm, StaticLm, used_entries
@@ -33,9 +36,6 @@ from lattune.ngram.binding import Events
 from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.scoring.alignment import Transcripts
-from lattune.tasks.build import model_of
-from lattune.tasks.first_pass import FirstPass, OldLm, Words
-from lattune.tasks.sources import SourceLike, Sources, model_spec, named_sources
 from lattune.tuning.optimise import Prior, importing_optimisers
 
 log = logging.getLogger(__name__)
@@ -104,7 +104,7 @@ class Heard(NamedTuple):
     lattices: Lattices  # without the arcs that are far outside the beam
     first_pass: dict[str, list[str]]
     reference: dict[str, Sequence[str]]  # by utterance
-    materials: Sequence[Material]
+    materials: Sequence[PreparedSource]
     spec: ModelSpec
 
 
@@ -138,7 +138,7 @@ class Setting:
         self.is_of_lists = first_pass.scores is Scores.END_TO_END
         is_pruned = spec.auto and not self.is_of_lists
         self.beam = AUTO_BEAM if is_pruned and request.beam is None else check_beam(request.beam)
-        self._statics: dict[BackoffModel | Material, StaticLm] = {}
+        self._statics: dict[BackoffModel | PreparedSource, StaticLm] = {}
         self.shared: LectureModel | None = None  # unless each lecture has a text of its own
         with importing_optimisers(jobs):
             if request.old_lm is None:
@@ -200,7 +200,7 @@ class Setting:
         reference = self.reference.dealt(name, first_pass) if self.reference else {}
         return Heard(name, lattices, first_pass, reference, materials, spec)
 
-    def _static(self, material: Material) -> StaticLm:
+    def _static(self, material: PreparedSource) -> StaticLm:
         """A finished model, or a quick one of a text."""
         content = material.content
         key = content if isinstance(content, BackoffModel) else material
@@ -240,7 +240,7 @@ class Setting:
         return (self.shared or self._model(heard.materials, heard.spec, 1)).model
 
     def _model(
-        self, materials: Sequence[Material], spec: ModelSpec, jobs: int | None
+        self, materials: Sequence[PreparedSource], spec: ModelSpec, jobs: int | None
     ) -> LectureModel:
         is_complete = len(materials) >= len(self.sources.shared) + len(self.sources.templates)
         model, prior = model_of(

@@ -7,17 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
-from lattune.errors import InputError
-from lattune.estimate.material import Material
-from lattune.estimate.source import Source
-from lattune.estimate.spec import ModelSpec
-from lattune.formats.corpus import is_path
-from lattune.formats.fst import is_fst_file
-from lattune.ngram.model import BackoffModel
-from lattune.tasks.first_pass import FirstPass
-from lattune.tasks.language_model import LanguageModel
-from lattune.tasks.prose import spoken_source
-from lattune.tasks.sources import (
+from lattune.api.lattices.first_pass import FirstPass
+from lattune.api.lm.language_model import LanguageModel
+from lattune.api.lm.prose import spoken_source
+from lattune.api.lm.sources import (
     LECTURE,
     SourceLike,
     check_per_source,
@@ -25,6 +18,13 @@ from lattune.tasks.sources import (
     materials_of,
     read_sources,
 )
+from lattune.errors import InputError
+from lattune.estimate.prepared_source import PreparedSource
+from lattune.estimate.source import Source
+from lattune.estimate.spec import ModelSpec
+from lattune.formats.lm.fst import is_fst_file
+from lattune.formats.text.corpus import is_path
+from lattune.ngram.model import BackoffModel
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,9 @@ class RunSources:
             shared, {name: str(one) for name, one in named.items() if is_path(one)}, jobs
         )
 
-    def materials(self, lecture: str | None, jobs: int | None) -> tuple[list[Material], ModelSpec]:
+    def materials(
+        self, lecture: str | None, jobs: int | None
+    ) -> tuple[list[PreparedSource], ModelSpec]:
         """Those of a lecture, and the spec that goes with them."""
         own = {}
         for name, template in self.templates.items():

@@ -11,9 +11,9 @@ from scipy.sparse import csr_array
 from lattune.adapt.lecture import Decoding, Lecture
 from lattune.arrays import Floats, Indices, Longs, Singles, bin_sums, offsets_of, take_rows
 from lattune.errors import InputError, some
-from lattune.estimate import topic_weights
 from lattune.estimate.model import TunableModel
-from lattune.estimate.topic_models import TopicModels
+from lattune.estimate.topics import weights as topic_weights
+from lattune.estimate.topics.models import TopicModels
 from lattune.lattice.best_path import Paths
 from lattune.lattice.compose import NO_EVENT
 from lattune.lattice.nbest import nbest_paths

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from lattune.adapt.claim import claim_folder
-from lattune.adapt.lecture import Decoding, Lecture, Said
-from lattune.adapt.outcome import Outcome, Step, changed
+from lattune.adapt.lecture import Decoding, Lecture, Transcripts
 from lattune.adapt.own_lecture import OwnLecture
-from lattune.adapt.run import Adapted, Run
+from lattune.adapt.run.claim import claim_folder
+from lattune.adapt.run.outcome import Outcome, Step, changed
+from lattune.adapt.run.runner import Adapted, Run
 from lattune.adapt.setting import Heard, Request, Setting
+from lattune.api.keywords import taking
+from lattune.api.lattices.first_pass import OldLm, Words
+from lattune.api.lm.sources import Sources, model_spec
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.lattices import Inputs
-from lattune.tasks.first_pass import OldLm, Words
-from lattune.tasks.keywords import taking
-from lattune.tasks.sources import Sources, model_spec
+from lattune.formats.lattices.batches import Inputs
 
 _SETTLED = 0.01  # of the utterances changed
 
@@ -51,7 +51,7 @@ def adapt_unsupervised(
     if topic_mixture is not None:
         # These import SciPy, which the other runs do while they count.
         from lattune.adapt.topic_lecture import TopicLecture, chosen_topics
-        from lattune.estimate.topic_weights import check_mixture
+        from lattune.estimate.topics.weights import check_mixture
 
         check_mixture(topic_mixture)
         if not request.spec.labels:
@@ -107,7 +107,7 @@ def adapt_unsupervised(
     return run.finish(run.each_lecture(work, setting.reference_of))
 
 
-def open_lecture(setting: Setting, heard: Heard, said: Said) -> Lecture:
+def open_lecture(setting: Setting, heard: Heard, said: Transcripts) -> Lecture:
     return (OwnLecture if setting.own_words else Lecture)(setting, heard, said)
 
 

@@ -11,11 +11,11 @@ from lattune.arrays import Floats, Indices, Mask
 from lattune.errors import InputError
 from lattune.estimate.features import Feature
 from lattune.estimate.fixed import FixedComponent
-from lattune.estimate.material import Material
 from lattune.estimate.mixture import Mixture, Term
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameter, Parameters
 from lattune.estimate.pitman_yor.sample import sample
+from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.selection import Component
 from lattune.estimate.smoothed import SmoothedComponent, spread
 from lattune.estimate.smoothing import is_sampled, smoother_named
@@ -36,7 +36,7 @@ _COUNT_MERGING = Feature.named("log-effective")
 class _Part:
     """A source, and where its entries are in the shared index."""
 
-    material: Material
+    material: PreparedSource
     spec: ModelSpec
     index: NgramIndex
     place: Indices | None  # None when it has the index to itself
@@ -50,7 +50,7 @@ class _Part:
 
 
 def assemble(
-    materials: Sequence[Material], spec: ModelSpec, *, seed: int = 0, jobs: int | None = 1
+    materials: Sequence[PreparedSource], spec: ModelSpec, *, seed: int = 0, jobs: int | None = 1
 ) -> TunableModel:
     if spec.weights and len(spec.weights) != len(materials):
         raise InputError(f"{len(spec.weights)} weights for {len(materials)} sources; give one each")
@@ -114,7 +114,7 @@ class _Availability:
             log.info(f"the feature {name} does not apply to {', '.join(dict.fromkeys(sources))}")
 
 
-def needs_sampling(material: Material, spec: ModelSpec) -> bool:
+def needs_sampling(material: PreparedSource, spec: ModelSpec) -> bool:
     names = spec.of_source(material.source.name).smoothing or ("mkn",)
     is_counted = isinstance(material.content, NgramCounts)
     return is_counted and is_sampled(per_order(names, material.index.order))

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lattune.estimate.features import Feature
-from lattune.estimate.material import Material
 from lattune.estimate.parameters import Parameter, Parameters
+from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.spec import ModelSpec
 from lattune.ngram.corpus import NgramCounts
 
@@ -20,7 +20,7 @@ _MOST_COLUMNS = 2
 _START = {"log1p-effective": 0.5, "exponent": 0.5, "strength": 1.0}
 
 
-def richest(materials: Sequence[Material], spec: ModelSpec) -> ModelSpec:
+def richest(materials: Sequence[PreparedSource], spec: ModelSpec) -> ModelSpec:
     """`spec`, with every choice that the user left open made."""
     mix = spec.mix or "gli"
     per_source = {}
@@ -49,7 +49,7 @@ def start_values(parameters: Parameters) -> dict[str, float]:
     }
 
 
-def _weight_features(material: Material) -> tuple[str, ...]:
+def _weight_features(material: PreparedSource) -> tuple[str, ...]:
     if not isinstance(material.content, NgramCounts):
         return ()
     documents = len(material.corpus.document_names) if material.corpus else 0

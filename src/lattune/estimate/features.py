@@ -13,15 +13,15 @@ import numpy as np
 from lattune.arrays import Floats, Ints, bin_sums
 from lattune.errors import InputError
 from lattune.estimate.fixed import implied_history_counts
-from lattune.estimate.labelled import any_word_share, last_word_share, next_word_share
-from lattune.estimate.material import Material
+from lattune.estimate.prepared_source import PreparedSource
+from lattune.estimate.topics.labelled import any_word_share, last_word_share, next_word_share
 from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.index import NgramIndex
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.vocabulary import BOS_ID, EOS_ID
 
 # One value per entry of the source's own index; None where the source cannot give it.
-Compute = Callable[[Material, str], Floats | None]
+Compute = Callable[[PreparedSource, str], Floats | None]
 
 
 class Kind(NamedTuple):
@@ -31,13 +31,13 @@ class Kind(NamedTuple):
     is_count: bool = False
 
 
-def _raw(material: Material, _: str) -> Floats | None:
+def _raw(material: PreparedSource, _: str) -> Floats | None:
     return (
         counts.count.astype(float) if isinstance(counts := material.content, NgramCounts) else None
     )
 
 
-def _effective(material: Material, _: str) -> Floats | None:
+def _effective(material: PreparedSource, _: str) -> Floats | None:
     if not isinstance(counts := material.content, NgramCounts):
         return None
     by_order = map(counts.continuation, range(1, counts.index.order + 1))
@@ -45,7 +45,7 @@ def _effective(material: Material, _: str) -> Floats | None:
 
 
 def _summed(of_ngram: Compute) -> Compute:
-    def of_history(material: Material, argument: str) -> Floats | None:
+    def of_history(material: PreparedSource, argument: str) -> Floats | None:
         if isinstance(material.content, BackoffModel):
             return implied_history_counts(material.content)
         values, index = of_ngram(material, argument), material.index
@@ -54,7 +54,7 @@ def _summed(of_ngram: Compute) -> Compute:
     return of_history
 
 
-def _right(material: Material, _: str) -> Floats:
+def _right(material: PreparedSource, _: str) -> Floats:
     index = material.index
     seen = (
         material.content.count > 0 if isinstance(material.content, NgramCounts) else index.word > 0
@@ -62,7 +62,7 @@ def _right(material: Material, _: str) -> Floats:
     return bin_sums(index.history, seen, len(index))
 
 
-def _left(material: Material, argument: str) -> Floats | None:
+def _left(material: PreparedSource, argument: str) -> Floats | None:
     """As in Kneser-Ney, a sentence's start counts as a new neighbour each time."""
     if (left := _effective(material, argument)) is not None:
         left[0], left[1 + BOS_ID] = len(material.index.vocabulary) - 1, left[1 + EOS_ID]
@@ -70,7 +70,7 @@ def _left(material: Material, argument: str) -> Floats | None:
 
 
 def _over_documents(statistic: str) -> Compute:
-    def compute(material: Material, column: str) -> Floats | None:
+    def compute(material: PreparedSource, column: str) -> Floats | None:
         if material.corpus is None or len(material.corpus.document_names) < 2:
             return None
         labels = None if column in ("", "doc") else material.source.metadata.get(column.lower(), ())
@@ -82,7 +82,7 @@ def _over_documents(statistic: str) -> Compute:
 
 
 def _from_labels(share: Callable[[NgramIndex, Corpus, Ints], Floats]) -> Compute:
-    def compute(material: Material, column: str) -> Floats | None:
+    def compute(material: PreparedSource, column: str) -> Floats | None:
         topic = material.source.topics.get("" if column == "doc" else column.lower())
         if topic is None or material.corpus is None:
             return None
@@ -91,7 +91,7 @@ def _from_labels(share: Callable[[NgramIndex, Corpus, Ints], Floats]) -> Compute
     return compute
 
 
-def _random(material: Material, _: str) -> Floats:
+def _random(material: PreparedSource, _: str) -> Floats:
     return np.random.default_rng(0).random(len(material.index)).round(2)
 
 
@@ -155,15 +155,15 @@ class Feature:
     def if_unseen(self) -> float:
         return float(_FUNCTIONS[self.function](np.zeros(1))[0])
 
-    def of_ngrams(self, material: Material) -> Floats | None:
+    def of_ngrams(self, material: PreparedSource) -> Floats | None:
         return self._computed(material, _KINDS[self.kind].of_ngram)
 
-    def of_histories(self, material: Material) -> Floats | None:
+    def of_histories(self, material: PreparedSource) -> Floats | None:
         kind = _KINDS[self.kind]
         values = self._computed(material, kind.of_history or kind.of_ngram)
         return None if values is None else values[: material.index.context_count]
 
-    def _computed(self, material: Material, compute: Compute) -> Floats | None:
+    def _computed(self, material: PreparedSource, compute: Compute) -> Floats | None:
         whole, entries = material.part_of or (material, None)
         values = compute(whole, self.argument)
         if values is not None and entries is not None:

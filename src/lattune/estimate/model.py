@@ -9,9 +9,9 @@ import numpy as np
 from lattune.arrays import Floats, Indices, Longs, Mask, bin_sums
 from lattune.estimate.fixed import FixedComponent
 from lattune.estimate.incidence import Incidence
-from lattune.estimate.material import Material
 from lattune.estimate.mixture import Mixture
 from lattune.estimate.parameters import Parameters
+from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.selection import Selection
 from lattune.ngram.binding import Events
 from lattune.ngram.index import ROOT, NgramIndex
@@ -29,7 +29,7 @@ class TunableModel:
     parameters: Parameters
     mixture: Mixture
     listed: Mask | None = None  # the entries that cutoffs leave, if there are any
-    labelled: tuple[Material, ...] = ()  # the texts that have HMM-LDA labels
+    labelled: tuple[PreparedSource, ...] = ()  # the texts that have HMM-LDA labels
 
     @property
     def index(self) -> NgramIndex:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from lattune.arrays import Ints
-from lattune.estimate.labelled import View
+from lattune.estimate.topics.labelled import View
 from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.model import BackoffModel
 

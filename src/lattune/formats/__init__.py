@@ -1,1 +1,1 @@
-"""One module per file format. Encodings, compression and atomic writes are in `files`."""
+"""One module per file format, grouped by what it holds."""

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from lattune.errors import InputError
-from lattune.formats.files import PathLike
 from lattune.formats.markup import SNIFFED_CHARACTERS, markup_of
-from lattune.formats.outputs import suffix_of
+from lattune.io.files import PathLike
+from lattune.io.outputs import suffix_of
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import logging
 import re
 
 from lattune.errors import InputError
-from lattune.formats.files import PathLike, text_chunks, wide_encoding
+from lattune.io.files import PathLike, text_chunks, wide_encoding
 
 log = logging.getLogger(__name__)
 

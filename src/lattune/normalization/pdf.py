@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from lattune.errors import InputError, some
-from lattune.formats.files import PathLike
+from lattune.io.files import PathLike
 from lattune.normalization.passages import Passage, paragraphs
 
 log = logging.getLogger(__name__)

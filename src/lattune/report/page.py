@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from lattune.formats.files import PathLike, write_text
+from lattune.io.files import PathLike, write_text
 from lattune.report.differences import Piece, differences
 from lattune.report.progress import confidence_chart, step_charts, topic_chart, training_charts
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from lattune.arrays import Ints
 from lattune.errors import InputError
-from lattune.formats.corpus import short_name
-from lattune.formats.files import PathLike, write_text
-from lattune.formats.labels import SYNTAX, Labels, read_labels
-from lattune.formats.outputs import check_outputs
+from lattune.formats.text.corpus import short_name
+from lattune.formats.text.labels import SYNTAX, Labels, read_labels
+from lattune.io.files import PathLike, write_text
+from lattune.io.outputs import check_outputs
 
 # These keep a page to a few MB.
 MOST_WORDS, MOST_DOCUMENTS = 100_000, 1000

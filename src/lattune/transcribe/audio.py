@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from lattune.errors import InputError
-from lattune.formats.files import read_lines, split_fields
-from lattune.formats.kaldi_data import Segment, keyed
+from lattune.formats.transcripts.kaldi_data import Segment, keyed
+from lattune.io.files import read_lines, split_fields
 
 _PLAYABLE_HZ = 8_000, 96_000  # what browsers accept
 _LONGEST_S = 600

@@ -18,9 +18,9 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from lattune.adapt.transcripts import Conflict
+from lattune.adapt.run.transcripts import Conflict
 from lattune.errors import InputError
-from lattune.formats.files import PathLike
+from lattune.io.files import PathLike
 from lattune.transcribe.workbench import NotInRun, Workbench
 
 DEFAULT_PORT = 8765  # fixed, because a browser keeps unsent edits by port

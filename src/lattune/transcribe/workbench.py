@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from lattune.adapt.active import ActiveRun, Plan
-from lattune.adapt.export import exported_text
 from lattune.adapt.lecture import Decoding, Lecture
-from lattune.adapt.outcome import Outcome
-from lattune.adapt.provenance import digest
-from lattune.adapt.request_file import Reopened, read_request
+from lattune.adapt.run.export import exported_text
+from lattune.adapt.run.outcome import Outcome
+from lattune.adapt.run.provenance import digest
+from lattune.adapt.run.request_file import Reopened, read_request
+from lattune.adapt.run.transcripts import TranscriptStore
 from lattune.adapt.setting import Heard
-from lattune.adapt.transcripts import TranscriptStore
 from lattune.errors import InputError
-from lattune.formats.files import PathLike, split_fields
-from lattune.formats.kaldi_data import read_segments
+from lattune.formats.transcripts.kaldi_data import read_segments
+from lattune.io.files import PathLike, split_fields
 from lattune.lattice.batch import Lattices
 from lattune.transcribe.audio import Clips
 from lattune.transcribe.sheet import Sheet

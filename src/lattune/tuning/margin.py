@@ -3,12 +3,12 @@
 import numpy as np
 
 from lattune.arrays import Floats
-from lattune.tuning.rivals import Rivals
+from lattune.tuning.nbest_lists import NbestLists
 
 MARGIN_PER_ERROR = 1.0
 
 
-def margin_violation(rivals: Rivals, cost: Floats) -> tuple[float, Floats]:
+def margin_violation(rivals: NbestLists, cost: Floats) -> tuple[float, Floats]:
     """A hinge, with soft minima: each list's most accurate rivals should win by a margin.
 
     The loss is ln Σ exp(margin × extra errors - cost) - ln Σ exp(-cost), the second sum being

@@ -1,10 +1,10 @@
 """Expected word errors as a loss."""
 
 from lattune.arrays import Floats
-from lattune.tuning.rivals import Rivals
+from lattune.tuning.nbest_lists import NbestLists
 
 
-def expected_errors(rivals: Rivals, cost: Floats) -> tuple[float, Floats]:
+def expected_errors(rivals: NbestLists, cost: Floats) -> tuple[float, Floats]:
     """Σ posterior × errors. Its slope in a rival's cost is posterior × (list's mean - errors)."""
     posterior, _ = rivals.posteriors(cost)
     share = posterior * rivals.errors

@@ -33,7 +33,7 @@ def compare(
     **scoring: Any,
 ) -> None:
     """Test whether systems' word errors differ by more than chance."""
-    from lattune.tasks.compare import compare_many
+    from lattune.api.scoring.compare import compare_many
 
     files = {_label(i): path for i, path in enumerate([a, b, *(more or ())])}
     matrix = compare_many(reference, files, resample=resample, seed=seed, **scoring)

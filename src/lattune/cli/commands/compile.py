@@ -17,7 +17,7 @@ def compile_command(
     as_json: options.Json = False,
 ) -> None:
     """Compile a language model to a G.fst for Kaldi and OpenFst."""
-    from lattune.tasks.compile import compile_lm
+    from lattune.api.lm.compile import compile_lm
 
     wfst = compile_lm(lm, words, out=out, jobs=jobs)
     if out == "-":

@@ -43,9 +43,9 @@ def confusions(
     json: options.Json = False,
 ) -> None:
     """Write each word's competitors and confidence (confusion networks)."""
-    from lattune.formats.outputs import Files, check_outputs, table_files
-    from lattune.formats.specifiers import Destination
-    from lattune.tasks.confusions import confusions, write_confusions
+    from lattune.api.lattices.confusions import confusions, write_confusions
+    from lattune.io.outputs import Files, check_outputs, table_files
+    from lattune.io.specifiers import Destination
 
     tables = [Destination.parse(table) for table in (posteriors, confidences) if table is not None]
     text = "-" if out is None and not tables else out
@@ -105,9 +105,9 @@ def ctm(
     json: options.Json = False,
 ) -> None:
     """Write words with times and confidences. Times are approximate unless word-aligned."""
-    from lattune.formats.ctm_out import write_ctm
-    from lattune.formats.outputs import check_outputs
-    from lattune.tasks.word_times import timed_words
+    from lattune.api.lattices.word_times import timed_words
+    from lattune.formats.transcripts.ctm_out import write_ctm
+    from lattune.io.outputs import check_outputs
 
     if not out:
         raise InputError("--out is empty; give a file, or - for standard output")
@@ -155,7 +155,7 @@ def draw(
     json: options.Json = False,
 ) -> None:
     """Draw one lattice, with its best path marked."""
-    from lattune.tasks.draw import draw_lattice
+    from lattune.api.lattices.draw import draw_lattice
 
     drawing = draw_lattice(
         lattices,

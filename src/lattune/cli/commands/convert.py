@@ -21,7 +21,7 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Convert a model between ARPA and the binary format, which opens at once."""
-    from lattune.tasks.language_model import check_model_output
+    from lattune.api.lm.language_model import check_model_output
 
     check_model_output(out, {"words": words})
     model = lattune.LanguageModel.load(lm, words=words, jobs=jobs)

@@ -18,6 +18,6 @@ def count_command(
     as_json: Json = False,
 ) -> None:
     """Count the n-grams of texts, in the format of SRILM and MITLM."""
-    from lattune.tasks.count import count
+    from lattune.api.lm.count import count
 
     print_ngram_counts(out, count(texts, out, order=order, jobs=jobs), as_json)

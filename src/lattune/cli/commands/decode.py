@@ -39,9 +39,9 @@ def decode(
     json: options.Json = False,
 ) -> None:
     """Write the best word sequence of each lattice."""
-    from lattune.formats.kaldi_data import write_transcripts
-    from lattune.formats.outputs import check_outputs
-    from lattune.tasks.decode import decode
+    from lattune.api.lattices.decode import decode
+    from lattune.formats.transcripts.kaldi_data import write_transcripts
+    from lattune.io.outputs import check_outputs
 
     if not hyp:
         raise InputError("--hyp is empty; give a file, or - for standard output")

@@ -7,7 +7,7 @@ from lattune.cli.ngram_counts import print_ngram_counts
 from lattune.cli.options import MODELS, Jobs, Json
 
 if TYPE_CHECKING:
-    from lattune.tasks.language_model import LanguageModel
+    from lattune.api.lm.language_model import LanguageModel
 
 app = typer.Typer()
 
@@ -35,8 +35,8 @@ def prune_command(
     as_json: Json = False,
 ) -> None:
     """Shrink a language model by entropy pruning."""
-    from lattune.tasks.edit import prune
-    from lattune.tasks.language_model import check_model_output
+    from lattune.api.lm.edit import prune
+    from lattune.api.lm.language_model import check_model_output
 
     check_model_output(out, {})
     _save(prune(lm, threshold=threshold, size=size, jobs=jobs), out, jobs, as_json)
@@ -59,8 +59,8 @@ def boost_command(
     as_json: Json = False,
 ) -> None:
     """Add words and phrases to a language model, or make them likelier."""
-    from lattune.tasks.edit import boost
-    from lattune.tasks.language_model import check_model_output
+    from lattune.api.lm.edit import boost
+    from lattune.api.lm.language_model import check_model_output
 
     check_model_output(out, {"phrases": phrases})
     _save(boost(lm, phrases, factor=factor, jobs=jobs), out, jobs, as_json)

@@ -31,7 +31,7 @@ def export(
     as_json: options.Json = False,
 ) -> None:
     """Write a run's transcript, with your corrections, as text, ctm or subtitles."""
-    from lattune.adapt.export import export_transcript
+    from lattune.adapt.run.export import export_transcript
 
     refuse_shared_stdout(as_json, out)
     files = export_transcript(run, out, format=format, lecture=lecture, segments=segments)

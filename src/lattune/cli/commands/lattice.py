@@ -19,7 +19,7 @@ WordsIfSpelled = Annotated[
 
 
 def _streams(wspecifier: str | None) -> tuple[str | None, ...]:
-    from lattune.formats.specifiers import Destination
+    from lattune.io.specifiers import Destination
 
     if wspecifier is None:
         return ()
@@ -39,7 +39,7 @@ def stats(
     json: options.Json = False,
 ) -> None:
     """Count states and arcs, and measure depth and oracle WER."""
-    from lattune.tasks.lattice_stats import lattice_stats
+    from lattune.api.lattices.stats import lattice_stats
 
     found = lattice_stats(lattices, words=words, ref=ref, jobs=jobs, allow_pipes=allow_pipes)
     if json:
@@ -70,7 +70,7 @@ def prune(
     json: options.Json = False,
 ) -> None:
     """Drop the arcs that lie only on unlikely paths."""
-    from lattune.tasks.lattice_copies import prune_lattices
+    from lattune.api.lattices.copies import prune_lattices
 
     refuse_shared_stdout(json, *_streams(out))
     count = prune_lattices(
@@ -104,7 +104,7 @@ def copy(
     json: options.Json = False,
 ) -> None:
     """Write lattices in another form."""
-    from lattune.tasks.lattice_copies import copy_lattices
+    from lattune.api.lattices.copies import copy_lattices
 
     refuse_shared_stdout(json, *_streams(out))
     count = copy_lattices(
@@ -141,7 +141,7 @@ def nbest(
     json: options.Json = False,
 ) -> None:
     """List the best distinct word sequences of each lattice."""
-    from lattune.tasks.lattice_copies import write_nbest
+    from lattune.api.lattices.copies import write_nbest
 
     table = "-" if out is None and linear is None else out
     refuse_shared_stdout(json, table, *_streams(linear))

@@ -21,7 +21,7 @@ def words(
     json: options.Json = False,
 ) -> None:
     """Make a words.txt for HTK SLF lattices."""
-    from lattune.tasks.lattice_words import lattice_words
+    from lattune.api.lattices.words import lattice_words
 
     if not out or (json and out == "-"):
         raise InputError("give --out a file, or - for standard output without --json")

@@ -39,7 +39,7 @@ def normalize_command(
     """Turn documents and captions into spoken-form training text."""
     from dataclasses import asdict, astuple
 
-    from lattune.tasks.normalize import normalize
+    from lattune.api.text.normalize import normalize
 
     result = normalize(
         files,

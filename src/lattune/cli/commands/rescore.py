@@ -54,11 +54,11 @@ def rescore(
     json: options.Json = False,
 ) -> None:
     """Replace the language model of lattices, and write their best paths."""
-    from lattune.formats.atomic import together
-    from lattune.formats.kaldi_data import write_transcripts
-    from lattune.formats.outputs import Files, check_outputs, table_files
-    from lattune.formats.specifiers import Destination
-    from lattune.tasks.rescore import rescore
+    from lattune.api.lattices.rescore import rescore
+    from lattune.formats.transcripts.kaldi_data import write_transcripts
+    from lattune.io.atomic import together
+    from lattune.io.outputs import Files, check_outputs, table_files
+    from lattune.io.specifiers import Destination
 
     if hyp == "":
         raise InputError("--hyp is empty; give a file, or - for standard output")

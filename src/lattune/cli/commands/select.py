@@ -46,7 +46,7 @@ def select(
     as_json: Json = False,
 ) -> None:
     """Keep the lines of a large text that are most like a domain."""
-    from lattune.tasks.select import select as select_lines
+    from lattune.api.text.select import select as select_lines
 
     kept = select_lines(
         pools,

@@ -39,7 +39,7 @@ def sweep(
     json: options.Json = False,
 ) -> None:
     """Score lattices under each LM weight and word penalty."""
-    from lattune.tasks.sweep import MAX_SETTINGS, sweep, wer_lines
+    from lattune.api.lattices.sweep import MAX_SETTINGS, sweep, wer_lines
 
     result = sweep(
         lattices,

@@ -30,7 +30,7 @@ def label(
     as_json: Json = False,
 ) -> None:
     """Give each word of a text a syntactic state or a topic."""
-    from lattune.tasks.label_topics import label_topics
+    from lattune.api.text.label_topics import label_topics
 
     found = label_topics(
         text,

@@ -29,7 +29,7 @@ def wer(
     **scoring: Any,
 ) -> None:
     """Count word errors, and show where they are."""
-    from lattune.tasks.score import analyse_errors
+    from lattune.api.scoring.score import analyse_errors
 
     result = analyse_errors(reference, hypothesis, **scoring)
     counts = result.counts

@@ -14,7 +14,7 @@ import numpy as np
 from lattune.errors import InputError
 from lattune.estimate.pitman_yor.chain import GROUPS, Chain
 from lattune.estimate.spec import ModelSpec, per_order
-from lattune.formats.checkpoint import read_checkpoint, write_checkpoint
+from lattune.formats.lm.checkpoint import read_checkpoint, write_checkpoint
 from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.model import BackoffModel, ln_or_floor
 from lattune.progress import track

@@ -11,7 +11,7 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Floats, Ints, bin_sums
 from lattune.estimate.topics.dirichlet import DirichletRows
-from lattune.formats.labels import SYNTAX
+from lattune.formats.text.labels import SYNTAX
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import EOS_ID
 

@@ -1,0 +1,1 @@
+"""A run over all lectures: its folder, resuming and provenance."""

@@ -1,0 +1,230 @@
+"""A run's final transcript, with the user's corrections, as text, ctm or subtitles."""
+
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any
+
+from lattune.adapt.run.folder import (
+    LECTURE_FILES,
+    RUN_FILES,
+    TUNED_FILES,
+    folder_name,
+    lecture_folder,
+    read_record,
+)
+from lattune.adapt.run.provenance import describe
+from lattune.adapt.run.transcripts import TranscriptStore
+from lattune.errors import InputError, some
+from lattune.formats.transcripts.kaldi_data import (
+    Segment,
+    read_segments,
+    read_transcripts,
+    transcript_text,
+)
+from lattune.formats.transcripts.subtitles import Span, cues, srt_text, vtt_text
+from lattune.io.atomic import together
+from lattune.io.files import PathLike, write_text
+from lattune.io.outputs import Files, check_outputs, suffix_of
+
+log = logging.getLogger(__name__)
+
+FORMATS = ("text", "ctm", "srt", "vtt")
+_SUBTITLES = {"srt": srt_text, "vtt": vtt_text}
+_OTHER_SUFFIXES = (  # they promise a format that is not written
+    *("doc", "docx", "odt", "rtf", "pdf", "htm", "html", "epub", "xml", "json"),
+    *("csv", "xls", "xlsx", "ods", "ass", "ssa", "ttml", "sbv", "stm", "trn", "textgrid", "eaf"),
+)
+_CHARACTERS_PER_S = 15  # the pace assumed for a segment that runs to the end of its recording
+
+Words = Mapping[str, Sequence[str]]
+
+
+def export_transcript(
+    run: PathLike,
+    out: PathLike,
+    *,
+    format: str | None = None,
+    lecture: str | None = None,
+    segments: PathLike | None = None,
+) -> list[Path]:
+    """Writes the run folder's hyp.txt, overlaid with its transcripts.txt; returns the files.
+
+    `format` is text, ctm, srt or vtt; by default the one that `out` ends in, or else text.
+    Subtitles of several recordings go to one file each in the folder `out`. Times come from
+    `segments`, by default the run's, and each segment is shared among its words by their length.
+    """
+    suffix = suffix_of(out)[1:]
+    format = format or (suffix if suffix in FORMATS else "text")
+    to_folder = Path(out).is_dir() or str(out).endswith(("/", os.sep))
+    if suffix in _OTHER_SUFFIXES and not to_folder:
+        raise InputError(
+            f"{out}: .{suffix} cannot be written; name it .txt, .ctm, .srt or .vtt, "
+            "and convert that with another program"
+        )
+    contents = _contents(Path(run), format, lecture, segments)
+    if format not in _SUBTITLES or (len(contents) == 1 and not to_folder):
+        _check(Path(run), [out], segments)
+        write_text(out, *contents.values())
+        return [Path(out)]
+    if not to_folder and (out == "-" or suffix in FORMATS or Path(out).exists()):
+        raise InputError(f"{out}: {_one_each(contents)}, or give a folder")
+    files = {Path(out, f"{folder_name(name)}.{format}"): text for name, text in contents.items()}
+    _check(Path(run), list(files), segments)
+    with together():
+        for file, text in files.items():
+            write_text(file, text)
+    return list(files)
+
+
+def _check(run: Path, files: Sequence[PathLike], segments: PathLike | None) -> None:
+    """Neither the run's own files nor those that it was made from may be written over."""
+    own = [run / name for name in (*RUN_FILES, *TUNED_FILES)]
+    own += [folder / name for folder in run.glob("lectures/*/") for name in LECTURE_FILES]
+    own += run.glob("rounds/*")
+    # Also those that do not exist yet: a later run would take them for its own.
+    check_outputs({"the export": Files(files), "the run's own files": Files(own)}, {})
+    used = read_record(run, "results").get("inputs", {})
+    inputs: dict[str, object] = {
+        f"{role} of the run": Files(one) if isinstance(one, list) else one["path"]
+        for role, one in used.items()
+    }
+    check_outputs({"the export": Files(files)}, {**inputs, "segments": segments})
+
+
+def exported_text(
+    run: PathLike,
+    *,
+    format: str = "text",
+    lecture: str | None = None,
+    segments: PathLike | None = None,
+) -> str:
+    """What `export_transcript` would write to a single file."""
+    contents = _contents(Path(run), format, lecture, segments)
+    if len(contents) > 1:
+        raise InputError(f"{run}: {_one_each(contents)}")
+    return "".join(contents.values())
+
+
+def _one_each(contents: Mapping[str, str]) -> str:
+    return f"subtitles need a file for each recording ({some(list(contents))}); choose a lecture"
+
+
+def _contents(
+    run: Path, format: str, lecture: str | None, segments: PathLike | None
+) -> dict[str, str]:
+    """Subtitles by recording; any other format as one entry."""
+    if format not in FORMATS:
+        raise InputError(f"unknown format `{format}`; choose from {', '.join(FORMATS)}")
+    if not (run / "results.json").is_file():
+        raise InputError(f"{run}: has no results.json; give the --out folder of `lattune adapt`")
+    results = read_record(run, "results")
+    words = read_transcripts(run / "hyp.txt")
+    if not results.get("settings", {}).get("simulated"):
+        words |= _corrections(run, words)
+    if format == "text" and segments is None:
+        chosen = words if lecture is None else _of_lecture(run, results, words, lecture)
+        return {"": transcript_text(chosen)}
+
+    segments = _run_segments(run, results) if segments is None else segments
+    spans = read_segments(segments)
+    if lecture is not None:
+        recorded = {k: words[k] for k in words if k in spans and spans[k].recording == lecture}
+        words = recorded or _of_lecture(run, results, words, lecture)
+    if format == "text":
+        return {"": transcript_text(words)}
+    timed = _timed(words, spans, segments)
+    if format == "ctm":
+        return {"": "".join(_ctm_lines(name, timed[name]) for name in timed)}
+    return {
+        name: _SUBTITLES[format](cue for utterance in utterances for cue in cues(utterance))
+        for name, utterances in timed.items()
+    }
+
+
+def _corrections(run: Path, hypotheses: Words) -> dict[str, list[str]]:
+    store, offer = TranscriptStore(run), run / "offered.json"
+    if store.todo.is_file():
+        taken = read_record(run, "offered")["sha256"] if offer.exists() else []
+        if describe(store.todo)["sha256"] not in taken:
+            log.warning(
+                f"{store.todo}: has edits that are not in this export; "
+                "run `lattune adapt active` again to take them in"
+            )
+    written = store.read()
+    if strays := [key for key in written if key not in hypotheses]:
+        log.warning(f"{store.path}: the run has no {some(strays)}; those lines are not exported")
+    return {key: words for key, words in written.items() if key in hypotheses}
+
+
+def _of_lecture(
+    run: Path, results: Mapping[str, Any], words: Words, lecture: str
+) -> dict[str, list[str]]:
+    names = [one["name"] for one in results["lectures"]]
+    if lecture not in names:
+        raise InputError(f"{run}: has no lecture `{lecture}`; choose from {some(names, 20)}")
+    outcome = run / lecture_folder(lecture) / "outcome.json"
+    if not outcome.is_file():
+        raise InputError(
+            f"{outcome}: is missing, so the lecture's utterances are unknown; give --segments"
+        )
+    keys = read_record(outcome.parent, "outcome")["outcome"]["first_pass"]
+    return {key: list(words[key]) for key in words if key in keys}
+
+
+def _run_segments(run: Path, results: Mapping[str, Any]) -> Path:
+    """The file that the run used, known by its digest.
+
+    A relative path most likely starts here, or in a folder that holds the run.
+    """
+    used = results["inputs"].get("segments")
+    if not used or not used["sha256"]:
+        raise InputError(f"{run}: was made without a segments file; give --segments for the times")
+    for base in (Path(), run.absolute(), *run.absolute().parents):
+        path = base / used["path"]
+        if path.is_file() and describe(path)["sha256"] == used["sha256"]:
+            return path
+    raise InputError(
+        f"{run}: its segments file, {used['path']}, is missing or has changed; give --segments"
+    )
+
+
+def _timed(
+    words: Words, spans: Mapping[str, Segment], source: PathLike
+) -> dict[str, list[list[Span]]]:
+    """The words of each utterance of each recording."""
+    if missing := [key for key in words if key not in spans]:
+        raise InputError(
+            f"{source}: has no line for {some(missing)}; "
+            "give the segments file of the data that was decoded"
+        )
+    timed = defaultdict(list)
+    for key in sorted(words, key=lambda key: spans[key]):
+        recording, begin_s, end_s = spans[key]
+        if begin_s < 0 or (end_s != -1 and end_s < begin_s):
+            raise InputError(f"{source}: {key} runs from {begin_s:g} to {end_s:g} s; correct it")
+        # Unicode's other spaces and line breaks would end a field or a cue in some readers.
+        timed[recording].append(_shared(" ".join(words[key]).split(), begin_s, end_s))
+    return timed
+
+
+def _shared(words: Sequence[str], begin_s: float, end_s: float) -> list[Span]:
+    """Each word's share of the segment is its length, with one space."""
+    if not words:
+        return []
+    before = list(accumulate((len(word) + 1 for word in words), initial=0))
+    character_s = 1 / _CHARACTERS_PER_S if end_s == -1 else (end_s - begin_s) / before[-1]
+    edges_ms = [round(1000 * (begin_s + count * character_s)) for count in before]
+    return [Span(*edges, word) for edges, word in zip(pairwise(edges_ms), words, strict=True)]
+
+
+def _ctm_lines(recording: str, utterances: Sequence[Sequence[Span]]) -> str:
+    """With no confidences: a run keeps none for words, and a typed word has none."""
+    words = sorted((word for one in utterances for word in one), key=lambda word: word.begin_ms)
+    return "".join(
+        f"{recording} 1 {begin_ms / 1000:.3f} {(end_ms - begin_ms) / 1000:.3f} {word}\n"
+        for begin_ms, end_ms, word in words
+    )

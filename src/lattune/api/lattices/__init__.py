@@ -1,0 +1,1 @@
+"""Decoding, rescoring and converting a first pass."""

@@ -1,0 +1,76 @@
+"""The best word sequence of each lattice."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.errors import some
+from lattune.formats.lattices.batches import Inputs
+from lattune.lattice.batch import Lattices
+from lattune.lattice.best_path import Paths
+from lattune.lattice.confusion import Networks, confusion_networks
+from lattune.lattice.posteriors import Scales
+from lattune.lattice.words import as_written, listed, spelled
+from lattune.progress import track
+
+log = logging.getLogger(__name__)
+
+
+def decode(
+    lattices: Inputs,
+    words: Words | None = None,
+    *,
+    old_lm: OldLm | None = None,
+    lmwt: float = 10,
+    penalty: float = 0,
+    beam: float | None = None,
+    mbr: bool = False,
+    jobs: int | None = None,
+    allow_pipes: bool = False,
+) -> dict[str, list[str]]:
+    """Each utterance's words on the path of least graph + acoustic / lmwt + penalty × words.
+
+    `lattices` are files, decode folders, rspecifiers, `Lattices` or n-best lists, and `words` their
+    words.txt if they need one. `old_lm` is added to lattices that have no LM scores. A lattice
+    with no path gives an empty hypothesis and a warning. With `mbr`, the words are instead those
+    with the fewest expected errors, when a path weighs exp(-that cost).
+    """
+    first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
+    scales = first_pass.scales(lmwt, penalty)
+    hypotheses: dict[str, list[str]] = {}
+    for batch, paths in searched(first_pass, scales, beam):
+        if mbr:
+            labels = aligned(batch, paths, scales, mbr=True).words()
+        else:
+            labels = paths.labels(batch.topology)
+        found = spelled(*labels, first_pass.words, batch.keys, batch.origin)
+        hypotheses |= as_written(listed(found, batch.written), batch.written)
+    return hypotheses
+
+
+def searched(
+    first_pass: FirstPass, scales: Scales, beam: float | None
+) -> Iterator[tuple[Lattices, Paths]]:
+    """Each batch with its best paths; at the end, one warning for the lattices that have none."""
+    count, pathless = 0, []
+    for batch in track(first_pass.decoded(scales, beam), "Decoding"):
+        paths = scales.best_paths(batch.topology, batch.graph_cost, batch.acoustic_cost)
+        yield batch, paths
+        count += len(batch)
+        pathless += [key for key, found in zip(batch.keys, paths.found, strict=True) if not found]
+    if pathless:
+        log.warning(
+            "the hypothesis is empty for %d of %d lattices, which have no complete path: %s",
+            len(pathless),
+            count,
+            some(pathless),
+        )
+
+
+def aligned(batch: Lattices, paths: Paths, scales: Scales, *, mbr: bool) -> Networks:
+    """The confusion networks, with times, of what `searched` yields."""
+    cost = scales.sharpness * scales.cost(batch.topology, batch.graph_cost, batch.acoustic_cost)
+    frames = np.diff(batch.first_frame)
+    return confusion_networks(batch.topology, cost, paths, minimise_risk=mbr, frames=frames)

@@ -1,0 +1,163 @@
+"""Replace the LM of lattices, and decode them."""
+
+import logging
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lm.language_model import Lm, backoff_model
+from lattune.arrays import Singles
+from lattune.cluster import spread
+from lattune.errors import InputError, some
+from lattune.formats.lattices.batches import Inputs, write_lattices
+from lattune.formats.lm.parameters import given_parameters
+from lattune.io.files import PathLike
+from lattune.io.outputs import check_lattice_outputs
+from lattune.io.specifiers import listed_inputs
+from lattune.lattice.batch import Lattices
+from lattune.lattice.beam import check_beam, thinned
+from lattune.lattice.best_path import Paths
+from lattune.lattice.bound import MAX_ARCS, Coverage, StaticLm
+from lattune.lattice.compose import Engine, NativeEngine
+from lattune.lattice.fit import misfits
+from lattune.lattice.reshape import pruned
+from lattune.lattice.words import as_written, path_words
+from lattune.ngram.model import BackoffModel
+from lattune.parallel import job_count
+from lattune.progress import track
+from lattune.wfst.backoff import BackoffWfst
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Rescored:
+    """The best paths after rescoring, by utterance id."""
+
+    hypotheses: dict[str, list[str]]
+    costs: dict[str, tuple[float, float]]  # graph and unscaled acoustic; absent if there is no path
+    not_rescored: list[str]  # utterances that kept their first-pass result
+    missing_words: dict[str, int]  # lattice words that the new LM lacks, with their numbers of arcs
+
+
+def rescore(
+    lattices: Inputs,
+    words: Words | None = None,
+    old_lm: OldLm | None = None,
+    lm: Lm | BackoffModel | None = None,
+    *,
+    beam: float | None = None,
+    lmwt: float | None = None,
+    penalty: float | None = None,
+    params: PathLike | Mapping[str, float] | None = None,
+    out_lattices: PathLike | None = None,
+    engine: Literal["native", "pynini"] = "native",
+    exact_removal: bool = False,
+    max_arcs: int = MAX_ARCS,
+    jobs: int | None = None,
+    allow_pipes: bool = False,
+) -> Rescored:
+    """Take `old_lm` (G.fst or ARPA) off the lattices' graph costs, add `lm`, and find best paths.
+
+    `old_lm` comes off by each sentence's cheapest path, as a WFST decoder put it on, or with
+    `exact_removal` by its ARPA probability. `out_lattices`, a path or wspecifier, gets the new
+    lattices. An utterance that grows past `max_arcs`, or has a word that `old_lm` lacks, keeps its
+    first-pass costs, with a warning. `lmwt` and `penalty` default to those in `params`, as
+    discriminative tuning saves them, or else to 10 and 0. Nothing comes off lattices or n-best
+    lists that hold no LM's scores. `beam` keeps only the paths that close to the best.
+    """
+    if lm is None:
+        raise TypeError("rescore() needs `lm`, the new model")
+    saved, width = given_parameters(params), check_beam(beam)
+    if not 1 <= max_arcs < 2**30:
+        raise InputError(f"max_arcs must be at least 1 and under {2**30:,}, not {max_arcs}")
+    composer = _engine(engine)
+    lattices = listed_inputs(lattices)
+    inputs = {"words": words, "old_lm": old_lm, "lm": lm, "params": params}
+    check_lattice_outputs(out_lattices, lattices, inputs)
+    keep = out_lattices is not None
+    first_pass = FirstPass(
+        lattices, words, old_lm, transition_ids=keep, allow_pipes=allow_pipes, jobs=jobs
+    )
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty, saved)
+    with (
+        nullcontext()
+        if out_lattices is None
+        else write_lattices(out_lattices, words=symbols) as writer
+    ):
+        old, new = _load(first_pass, lm, jobs)
+
+        def work(numbered: tuple[int, Lattices]) -> tuple[Rescored, Coverage, Lattices | None]:
+            number, batch = numbered
+            bound = first_pass.bind(
+                thinned(batch, old, lambda: [new], scales, width, exact_removal),
+                new.lookup,
+                scales,
+                exact_removal=exact_removal,
+                max_arcs=max_arcs,
+                engine=composer,
+            )
+            graph_cost = bound.graph_cost(bound.event_cost(new.model, new.lookup.graph))
+            if number == 0:
+                bound.coverage.misfits = misfits(bound, graph_cost, new.lookup)
+            costs = graph_cost, bound.acoustic_cost
+            paths = scales.best_paths(bound.topology, *costs)
+            hypotheses = path_words(paths, bound.topology, symbols, batch.keys, batch.origin)
+            written = as_written(hypotheses, batch.written)
+            part = Rescored(written, _path_costs(batch.keys, paths, *costs), [], {})
+            rescored = bound.rescored(graph_cost) if keep else None
+            if rescored and beam is not None:
+                rescored = pruned(rescored, scales.cost(bound.topology, *costs), beam=beam)
+            return part, bound.coverage, rescored
+
+        hypotheses: dict[str, list[str]] = {}
+        costs: dict[str, tuple[float, float]] = {}
+        coverage = Coverage()
+        threads = jobs if engine == "native" else 1  # pynini holds the GIL
+        for part, covered, rescored in track(
+            spread(work, enumerate(first_pass.to_rescore()), threads), "Rescoring"
+        ):
+            hypotheses |= part.hypotheses
+            costs |= part.costs
+            coverage += covered
+            if writer and rescored:
+                writer.write(rescored)
+        coverage.report(old, new.model.index.vocabulary)
+    if pathless := [key for key in hypotheses if key not in costs]:
+        log.warning("lattices with no complete path get an empty hypothesis: %s", some(pathless))
+    return Rescored(hypotheses, costs, coverage.not_rescored, dict(coverage.missing_from_new))
+
+
+def _engine(name: str) -> Engine:
+    if name == "native":
+        return NativeEngine()
+    if name != "pynini":
+        raise InputError(f"engine must be native or pynini, not {name}")
+    from lattune.lattice.pynini_engine import PyniniEngine
+
+    return PyniniEngine()
+
+
+def _load(
+    first_pass: FirstPass, lm: Lm | BackoffModel, jobs: int | None
+) -> tuple[BackoffWfst | None, StaticLm]:
+    with ThreadPoolExecutor(1) as pool:
+        old = pool.submit(lambda: first_pass.removed)
+        if job_count(jobs) == 1 or first_pass.old_lm is None:  # one after the other
+            old.result()
+        model = lm if isinstance(lm, BackoffModel) else backoff_model(lm, jobs)
+        new = StaticLm.of(model, first_pass.words)
+        return old.result(), new
+
+
+def _path_costs(
+    keys: tuple[str, ...], paths: Paths, *costs: Singles
+) -> dict[str, tuple[float, float]]:
+    utterance = np.repeat(np.arange(len(keys)), np.diff(paths.offsets))
+    graph, acoustic = (np.bincount(utterance, cost[paths.arcs], len(keys)) for cost in costs)
+    return {keys[u]: (float(graph[u]), float(acoustic[u])) for u in np.flatnonzero(paths.found)}

@@ -1,0 +1,99 @@
+"""The time and the confidence of each decoded word."""
+
+import logging
+from collections.abc import Mapping
+
+from lattune.api.lattices.decode import aligned, searched
+from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.errors import InputError, some
+from lattune.formats.lattices.batches import Inputs
+from lattune.formats.transcripts.ctm_out import TimedWord
+from lattune.formats.transcripts.kaldi_data import Segment, read_segments
+from lattune.io.files import PathLike
+from lattune.ngram.symbols import EPSILON
+
+log = logging.getLogger(__name__)
+
+_LENGTH_TOLERANCE = 1.25  # the usual shifts differ by a factor of 4/3 or more
+
+
+def timed_words(
+    lattices: Inputs,
+    words: Words | None = None,
+    *,
+    frame_shift_s: float | None = None,
+    segments: PathLike | None = None,
+    old_lm: OldLm | None = None,
+    beam: float | None = None,
+    lmwt: float = 10,
+    penalty: float = 0,
+    mbr: bool = False,
+    jobs: int | None = None,
+    allow_pipes: bool = False,
+) -> list[TimedWord]:
+    """The words that `decode` gives for the same arguments, in that order.
+
+    Times count from the start of the utterance, or of its recording given Kaldi's `segments`.
+    They are approximate unless the lattices are word-aligned. SLF needs no `frame_shift_s`, nor
+    does a decode folder in Kaldi's layout.
+    """
+    if frame_shift_s is not None and not 0 < frame_shift_s < 1:
+        raise InputError(
+            f"the frame shift must be in seconds, usually 0.01, or 0.03 for chain models, "
+            f"not {frame_shift_s:g}"
+        )
+    first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
+    symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
+    if (frame_shift_s := frame_shift_s or first_pass.frame_shift_s) is None:
+        raise InputError(
+            "these lattices do not say how long a frame is; give --frame-shift, usually 0.01, or "
+            "0.03 for chain models"
+        )
+    spans = None if segments is None else read_segments(segments)
+    timed: list[TimedWord] = []
+    frames: dict[str, float] = {}
+    for batch, paths in searched(first_pass, scales, beam):
+        if spans is not None and (missing := [key for key in batch.keys if key not in spans]):
+            raise InputError(
+                f"{segments}: has no line for {some(missing)} of {batch.origin}; "
+                "give the segments file of the data that was decoded"
+            )
+        networks = aligned(batch, paths, scales, mbr=mbr)
+        assert networks.begin_frame is not None and networks.end_frame is not None
+        begins, ends = networks.begin_frame.tolist(), networks.end_frame.tolist()
+        labels, confidences = networks.chosen.tolist(), networks.chosen_posterior.tolist()
+        for utterance, key in enumerate(batch.keys):
+            if not (bins := range(*networks.first_bin[utterance : utterance + 2])):
+                continue
+            frames[key] = ends[bins[-1]]
+            if len(bins) > 1 and not frames[key]:
+                raise InputError(
+                    f"{batch.origin}, utterance {key}: has no frames, so its words have no times; "
+                    "give lattices that still have their transition ids"
+                )
+            recording, start_s = (key, 0.0) if spans is None else spans[key][:2]
+            for b in bins:
+                if labels[b] != EPSILON:
+                    begin_s, end_s = (start_s + at[b] * frame_shift_s for at in (begins, ends))
+                    word = symbols.word_of[labels[b]]
+                    timed.append(TimedWord(recording, begin_s, end_s, word, confidences[b], key))
+    if spans is not None:
+        _check_shift(frame_shift_s, frames, spans)
+    return timed
+
+
+def _check_shift(shift_s: float, frames: Mapping[str, float], spans: Mapping[str, Segment]) -> None:
+    known = [
+        key for key, count in frames.items() if count and spans[key].end_s > spans[key].begin_s
+    ]
+    if not known:
+        return
+    seconds = sum(spans[key].end_s - spans[key].begin_s for key in known)
+    implied_s = seconds / sum(frames[key] for key in known)
+    if max(implied_s / shift_s, shift_s / implied_s) > _LENGTH_TOLERANCE:
+        log.warning(
+            "the lengths of the segments imply a frame shift of %.2g s, not %g s, "
+            "so the times are probably wrong",
+            implied_s,
+            shift_s,
+        )

@@ -1,0 +1,151 @@
+"""Building a model."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lattune.api.keywords import taking
+from lattune.api.lm.language_model import LanguageModel, check_model_output, made_from
+from lattune.api.lm.sharded_counts import size_in_bytes
+from lattune.api.lm.sources import Sources, load_materials, model_inputs, model_spec
+from lattune.estimate.assemble import assemble, needs_sampling
+from lattune.estimate.auto import PRIOR, richest, start_values
+from lattune.estimate.model import TunableModel
+from lattune.estimate.prepared_source import PreparedSource
+from lattune.estimate.spec import ModelSpec
+from lattune.formats.lm.parameters import given_parameters, write_parameters
+from lattune.formats.text.corpus import Text, read_corpus
+from lattune.io.atomic import together
+from lattune.io.files import PathLike
+from lattune.io.outputs import check_outputs
+from lattune.ngram.binding import Events
+from lattune.parallel import job_count
+from lattune.tuning.held_out import choose_prior
+from lattune.tuning.likelihood import Likelihood, scored_events
+from lattune.tuning.optimise import Prior, check_optimiser, importing_optimisers, minimise
+
+log = logging.getLogger(__name__)
+
+_DECODING = re.compile(r"lmwt|penalty|own_\w+")  # saved by `adapt` beside the model's parameters
+
+
+@taking(ModelSpec, model_spec)
+def build(
+    sources: Sources,
+    *,
+    out: PathLike | None = None,
+    dev: Text | None = None,
+    optimiser: str = "lbfgs",
+    save_params: PathLike | None = None,
+    seed: int = 0,
+    memory: int | str | None = None,
+    jobs: int | None = None,
+    **model_options: Any,
+) -> LanguageModel:
+    """Estimates a model of each source and mixes them into one, tuned on `dev` if that is given.
+
+    `sources` is a list, or a mapping from names, of texts, count files, model files and
+    `LanguageModel`s. The other keywords are the model flags of `lattune build`, as in
+    `order=4, mix="cm"`. `out` gets the model, as from its `save`, and `save_params` the tuned
+    values, which `params=` reads back.
+    `seed` is for the sampled smoothers, hpy and hd. With `memory`, in bytes or as "4G", texts are
+    counted in shards on disk, and one whose model cannot fit is refused early.
+    """
+    spec = model_spec(**model_options)
+    check_optimiser(optimiser)
+    inputs = {**dict(model_inputs(sources, spec)), "dev": dev, "model": model_options.get("model")}
+    check_outputs({"the parameters": save_params}, inputs)
+    inputs["params"] = spec.params
+    if out is not None:
+        check_outputs({"the model": out, "the parameters": save_params}, {})
+        check_model_output(out, inputs)
+    memory_bytes = None if memory is None else size_in_bytes(memory)
+    dev_text = None if dev is None else read_corpus(dev, jobs)
+    with importing_optimisers(1 if dev is None else jobs):
+        model, prior = tunable_model(sources, spec, jobs, seed=seed, memory_bytes=memory_bytes)
+    values, dev_perplexity = prior.centre, None
+    if dev_text is not None:
+        events = scored_events(model.index, dev_text, spec.unk)
+        _check_dev(events, len(dev_text.tokens), dev_text.word_count, prior)
+        if spec.auto:
+            prior, values = choose_prior(model, events, values, spec.prior, jobs)
+        likelihood = Likelihood.of_events(model, events)
+        values = minimise(likelihood, likelihood.size, prior, values, optimiser=optimiser)
+        dev_perplexity = likelihood.perplexity(values)
+    elif (spec.auto or spec.tune_smoothing or spec.weight_features) and spec.params is None:
+        log.warning("there is no dev text, so every parameter keeps its default; give --dev")
+    static = model.evaluate(values, job_count(jobs))
+    lm = LanguageModel(static, model.parameters.named(values), dev_perplexity)
+    with together():
+        if save_params is not None:
+            write_parameters(save_params, lm.parameters)
+        if out is not None:
+            lm.save(out, jobs=jobs)
+    return made_from(lm, {**inputs, "the saved parameters": save_params})
+
+
+def tunable_model(
+    sources: Sources,
+    spec: ModelSpec,
+    jobs: int | None,
+    text_order: int | None = None,
+    *,
+    seed: int = 0,
+    memory_bytes: int | None = None,
+) -> tuple[TunableModel, Prior]:
+    """The model, and a prior around the values that tuning starts from."""
+    saved = given_parameters(spec.params)
+    materials = load_materials(sources, spec, jobs, text_order, memory_bytes)
+    return model_of(materials, spec, saved, jobs, seed=seed)
+
+
+def model_of(
+    materials: Sequence[PreparedSource],
+    spec: ModelSpec,
+    saved: Mapping[str, float],
+    jobs: int | None,
+    *,
+    seed: int = 0,
+    is_complete: bool = True,
+) -> tuple[TunableModel, Prior]:
+    """Unless the sources are complete, some of the `saved` values may belong to no parameter."""
+    if spec.auto:
+        unweighted = [
+            material.source.name
+            for material in materials
+            if needs_sampling(material, spec)
+            and spec.of_source(material.source.name).weight_features is None
+        ]
+        spec = richest(materials, spec)
+        plain = {name: {**spec.per_source[name], "weight_features": ()} for name in unweighted}
+        spec = replace(spec, per_source={**spec.per_source, **plain})
+        for name in spec.per_source:
+            own = spec.of_source(name)
+            if own.weight_features:
+                smoothing, features = ",".join(own.smoothing or ()), ",".join(own.weight_features)
+                log.info(f"auto: {name} has smoothing {smoothing} and weight features {features}")
+    model = assemble(materials, spec, seed=seed, jobs=jobs)
+    origin = "params" if isinstance(spec.params, Mapping) else spec.params
+    start = start_values(model.parameters) if spec.auto else {}
+    names = {parameter.name for parameter in model.parameters.all}
+    given = {
+        name: value
+        for name, value in saved.items()
+        if not _DECODING.fullmatch(name) and (is_complete or name in names)
+    }
+    centre = model.parameters.vector({**start, **given}, origin)
+    strength = (PRIOR if spec.auto else 1.0) if spec.prior is None else spec.prior
+    return model, Prior(model.parameters, centre, strength)
+
+
+def _check_dev(events: Events, tokens: int, words: int, prior: Prior) -> None:
+    unknown = (tokens + words) // 2 - len(events)
+    if unknown > words / 2:
+        log.warning(
+            f"{unknown:,} of the {words:,} dev words are in no source; check that both have the "
+            "same letter case, and that the dev text has no utterance ids"
+        )
+    if not len(prior.free):
+        log.info("this model has nothing to tune on the dev text; see --tune-smoothing and --auto")

@@ -1,0 +1,53 @@
+"""Changing a finished model: pruning it, and boosting words and phrases."""
+
+import logging
+
+from lattune.api.lm.language_model import LanguageModel, Lm, backoff_model, made_from
+from lattune.errors import InputError
+from lattune.estimate.boost import boosted, new_words
+from lattune.estimate.prune import pruned_by_threshold, pruned_to_size
+from lattune.formats.text.phrases import Phrases, read_phrases
+
+log = logging.getLogger(__name__)
+
+_WORDS_SHOWN = 8
+
+
+def prune(
+    lm: Lm, *, threshold: float | None = None, size: int | None = None, jobs: int | None = None
+) -> LanguageModel:
+    """A smaller model, by entropy pruning. Give one of `threshold` and `size`.
+
+    An n-gram goes if removing it alone raises the model's perplexity by a fraction below
+    `threshold`, as with SRILM's -prune. `size` is the number of n-grams to keep, of all orders
+    together. All unigrams stay, as do the prefixes and suffixes of what stays.
+    """
+    if threshold is not None and size is None:
+        if not threshold >= 0:
+            raise InputError(f"the threshold must be 0 or more, such as 1e-7, not {threshold}")
+        return LanguageModel(pruned_by_threshold(backoff_model(lm, jobs), threshold))
+    if size is None or threshold is not None:
+        raise InputError("give either a threshold or a size to prune to")
+    model = backoff_model(lm, jobs)
+    if not size >= (words := len(model.index.vocabulary)):
+        raise InputError(
+            f"a size of {size:,} is less than the model's {words:,} unigrams, which all stay; "
+            "give a larger size, or build the model with a smaller vocabulary"
+        )
+    return LanguageModel(pruned_to_size(model, int(min(size, len(model.index)))))
+
+
+def boost(
+    lm: Lm, phrases: Phrases, *, factor: float = 10.0, jobs: int | None = None
+) -> LanguageModel:
+    """A model in which each word or phrase is about `factor` times as likely.
+
+    `phrases` is the path of a phrase list, an iterable of phrases, or a mapping from phrase to
+    factor. A word that the model lacks is added, starting from the median unigram probability.
+    """
+    factors = read_phrases(phrases, factor)
+    model = backoff_model(lm, jobs)
+    if new := new_words(model, factors):
+        shown = " ".join(new[:_WORDS_SHOWN]) + (" ..." if len(new) > _WORDS_SHOWN else "")
+        log.info(f"added {len(new):,} word(s) that the model lacked: {shown}")
+    return made_from(LanguageModel(boosted(model, factors)), {"phrases": phrases})

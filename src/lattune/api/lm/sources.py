@@ -1,0 +1,237 @@
+"""The sources that a user names, read and counted."""
+
+import logging
+import os
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike as OsPathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lattune.api.lm.labelled_sources import split_view, with_labels
+from lattune.api.lm.language_model import LanguageModel, backoff_model
+from lattune.api.lm.sharded_counts import count_in_shards
+from lattune.arrays import Floats
+from lattune.cluster import on_cluster
+from lattune.errors import InputError, some
+from lattune.estimate.features import Feature
+from lattune.estimate.pool import pooled
+from lattune.estimate.prepared_source import (
+    DEFAULT_ORDER,
+    PreparedSource,
+    commonest_words,
+    prepare,
+    unknown_spelling,
+)
+from lattune.estimate.source import Source
+from lattune.estimate.spec import ModelSpec
+from lattune.formats.lm.counts import read_ngram_values
+from lattune.formats.lm.model_toml import read_model_options
+from lattune.formats.lm.sources import ParseText, read_source
+from lattune.formats.look_alikes import doubted
+from lattune.formats.text.corpus import Text, is_path, parse_corpus, short_name, text_bytes
+from lattune.formats.text.metadata import metadata_path, read_metadata
+from lattune.formats.text.word_list import read_word_list
+from lattune.io.files import PathLike
+from lattune.ngram.corpus import Corpus, NgramCounts
+from lattune.ngram.index import ABSENT
+from lattune.ngram.symbols import SymbolTable
+from lattune.ngram.vocabulary import Vocabulary
+from lattune.parallel import job_count, map_ordered
+
+log = logging.getLogger(__name__)
+
+LECTURE = "{lecture}"
+SourceLike = Text | LanguageModel
+Sources = PathLike | LanguageModel | Sequence[SourceLike] | Mapping[str, SourceLike]
+
+
+def named_sources(sources: Sources) -> dict[str, SourceLike]:
+    """Files are named after themselves, and the rest by position; a repeated name gets a number."""
+    if isinstance(sources, str | OsPathLike | LanguageModel):
+        sources = [sources]
+    if not isinstance(sources, Sequence | Mapping) or not sources:
+        raise InputError(
+            "give a list of sources; a single iterable of sentences goes in a list too"
+        )
+    if isinstance(sources, Mapping):
+        return dict(sources)
+    named: dict[str, SourceLike] = {}
+    for position, source in enumerate(sources, 1):
+        view, path = split_view(source)
+        stem = _stem(path) if isinstance(path, str | OsPathLike) else f"source{position}"
+        name = re.sub(r"[\s.]+", "_", f"{stem} {view.name}" if view else stem)
+        while name in named:
+            name += f"_{position}"
+        named[name] = source
+    return named
+
+
+def is_template(source: object) -> bool:
+    """Whether it names a file for each lecture."""
+    return (
+        isinstance(source, str | OsPathLike)
+        and LECTURE in str(source)
+        and not os.path.exists(source)
+    )
+
+
+def _stem(path: PathLike) -> str:
+    """slides/{lecture}.pdf is named slides, and notes-{lecture}.txt notes."""
+    if not is_template(path):
+        return short_name(path)
+    parts = (part.replace(LECTURE, "").partition(".")[0].strip("-_") for part in Path(path).parts)
+    return next(filter(str.isidentifier, reversed([p.replace("-", "_") for p in parts])), "lecture")
+
+
+def _feature_names(spec: ModelSpec) -> tuple[str, ...]:
+    return *(spec.mix_features or ()), *(spec.weight_features or ())
+
+
+def model_inputs(sources: Sources, spec: ModelSpec) -> Iterator[tuple[str, object]]:
+    """The role and the value, often a path, of all that a model is made from but its `params`."""
+    yield "vocab", spec.vocab
+    yield from ((f"labels {number}", path) for number, path in enumerate(spec.labels, 1))
+    for name, given in (named_sources(sources) if sources else {}).items():
+        _, source = split_view(given)
+        yield f"source {name}", source
+        if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
+            yield f"metadata of {name}", metadata_path(source)
+        for feature in map(Feature.named, _feature_names(spec.of_source(name))):
+            if feature.kind == "file":
+                yield f"feature {feature.name} of {name}", feature.argument
+
+
+def _read(name: str, source: SourceLike, jobs: int | None, parse_text: ParseText) -> Source:
+    view, path = split_view(source)
+    if view:
+        return replace(_read(name, str(path), jobs, parse_text), view=view)
+    if isinstance(source, LanguageModel):
+        return Source(name, backoff_model(source))
+    if not isinstance(source, str | OsPathLike):
+        return Source(name, parse_text(text_bytes(source), name, jobs))
+    content = read_source(
+        source, jobs, lambda lines, *rest: parse_text(doubted(lines, source), *rest)
+    )
+    table = metadata_path(source)
+    if isinstance(content, NgramCounts):
+        _warn_of_look_alikes(source, content.index.vocabulary)
+    if isinstance(content, Corpus):
+        _warn_of_look_alikes(source, content.vocabulary)
+        if content.document_names and table.is_file():
+            return Source(name, content, partial(read_metadata, table, content.document_names))
+    return Source(name, content)
+
+
+def _warn_of_look_alikes(path: PathLike, vocabulary: Vocabulary) -> None:
+    """Words are compared byte for byte, as in Kaldi, so these would match no lattice word."""
+    others = [word for word in vocabulary.words if not word.isascii()]
+    if spaced := [word for word in others if "\xa0" in word]:
+        log.warning(f"{path}: no-break spaces do not separate words, in {some(spaced, 3)}")
+    if split := [word for word in others if not unicodedata.is_normalized("NFC", word)]:
+        log.warning(f"{path}: is not in Unicode form NFC, as most words.txt are: {some(split, 3)}")
+
+
+def model_spec(*, model: PathLike | None = None, **options: Any) -> ModelSpec:
+    """Keyword options override those in the file `model`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if model is None:
+        return ModelSpec.from_options(given)
+    stored = read_model_options(model)
+    try:
+        ModelSpec.from_options(stored)
+    except InputError as error:
+        raise InputError(f"{model}: {error}") from None
+    return ModelSpec.from_options(stored | given)
+
+
+def load_materials(
+    sources: Sources,
+    spec: ModelSpec,
+    jobs: int | None,
+    text_order: int | None = None,
+    memory_bytes: int | None = None,
+) -> list[PreparedSource]:
+    """`text_order` is for text whose order the spec leaves open."""
+    named = named_sources(sources)
+    check_per_source(spec, named)
+    read = read_sources(named, spec, jobs, text_order, memory_bytes)
+    return materials_of(read, spec, jobs, text_order)
+
+
+def check_per_source(spec: ModelSpec, names: Collection[str]) -> None:
+    if unknown := sorted(spec.per_source.keys() - names):
+        raise InputError(f"per_source names {some(unknown)}, but the sources are {some(names, 20)}")
+
+
+def read_sources(
+    named: Mapping[str, SourceLike],
+    spec: ModelSpec,
+    jobs: int | None,
+    text_order: int | None,
+    memory_bytes: int | None = None,
+) -> list[Source]:
+    whole = _needs_whole_text(spec)
+    if whole and memory_bytes is not None:
+        raise InputError(f"{whole} needs each text in memory; drop it, or drop --memory")
+    if memory_bytes is not None or (on_cluster() and not whole):
+
+        def in_shards(name: str) -> ParseText:
+            order = spec.of_source(name).order or text_order or DEFAULT_ORDER
+            return lambda lines, path, _: count_in_shards(lines, path, order, memory_bytes, jobs)
+
+        return [_read(name, source, jobs, in_shards(name)) for name, source in named.items()]
+    return list(map_ordered(lambda item: _read(*item, jobs, parse_corpus), named.items(), jobs))
+
+
+def materials_of(
+    read: Sequence[Source], spec: ModelSpec, jobs: int | None, text_order: int | None
+) -> list[PreparedSource]:
+    if spec.mix == "pool" and spec.labels:
+        raise InputError("labels belong to one text, so they cannot go with the mix pool")
+    read = with_labels(read, spec.labels, jobs)
+    if spec.mix == "pool":
+        read = [pooled(read, spec.order)]
+    vocabulary = None
+    if spec.vocab is not None:
+        listed = is_path(spec.vocab) or isinstance(spec.vocab, SymbolTable)
+        vocabulary = read_word_list(spec.vocab) if listed else Vocabulary(spec.vocab)
+    elif spec.vocab_size is not None:
+        vocabulary = commonest_words(read, spec.vocab_size)
+    materials, spelling = [], unknown_spelling(read, vocabulary)
+    for source in read:
+        own = spec.of_source(source.name)
+        order = own.order or (text_order if isinstance(source.content, Corpus) else None)
+        materials.append(prepare(source, order, vocabulary, spec.unk, spelling, job_count(jobs)))
+        for feature in map(Feature.named, _feature_names(own)):
+            if feature.kind == "file":
+                materials[-1].given[feature.argument] = _given(feature.argument, materials[-1])
+    return materials
+
+
+def _needs_whole_text(spec: ModelSpec) -> str | None:
+    """The first option, if any, that counts alone cannot serve."""
+    specs = [spec, *map(spec.of_source, spec.per_source)]
+    names = [n for own in specs for n in _feature_names(own)]
+    needy = [f"the feature {n}" for n in names if Feature.named(n).kind in ("entropy", "frequency")]
+    return next(iter(["--auto"] * spec.auto + ["--labels"] * bool(spec.labels) + needy), None)
+
+
+def _given(path: str, material: PreparedSource) -> Floats:
+    """A file's value for each entry of a source's index; 0 for those that it does not list."""
+    index, values = material.index, np.zeros(len(material.index))
+    vocabulary, rows, listed = read_ngram_values(path)
+    ids = index.vocabulary.ids(vocabulary.words)
+    matched = 0
+    for of_order, own in zip(rows[: index.order], listed, strict=False):
+        entries = index.locate(ids[of_order])
+        values[entries[entries != ABSENT]] = own[entries != ABSENT]
+        matched += int(np.count_nonzero(entries != ABSENT))
+    if not matched:
+        raise InputError(f"{path}: lists no n-gram of {material.source.name}")
+    return values

@@ -1,0 +1,50 @@
+"""Whether systems' word errors differ by more than chance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lattune.api.keywords import taking
+from lattune.api.scoring.score import aligned
+from lattune.errors import InputError, check_seed
+from lattune.io.files import PathLike
+from lattune.scoring.alignment import Transcripts
+from lattune.scoring.comparison import Comparison, ComparisonMatrix, compare_all_pairs
+from lattune.scoring.conventions import Conventions
+
+
+@taking(aligned, Conventions)
+def compare(
+    ref: PathLike | Transcripts,
+    a: PathLike | Transcripts,
+    b: PathLike | Transcripts,
+    *,
+    resample: str = "utterance",
+    seed: int = 0,
+    **scoring: Any,
+) -> Comparison:
+    """Score two systems as `wer` does, and test whether their difference is chance.
+
+    `resample` is what the bootstrap draws, "utterance" or "speaker"; `seed` fixes its draws.
+    """
+    matrix = compare_many(ref, {"A": a, "B": b}, resample=resample, seed=seed, **scoring)
+    return matrix.pairs["A", "B"]
+
+
+@taking(aligned, Conventions)
+def compare_many(
+    ref: PathLike | Transcripts,
+    systems: Mapping[str, PathLike | Transcripts],
+    *,
+    resample: str = "utterance",
+    seed: int = 0,
+    **scoring: Any,
+) -> ComparisonMatrix:
+    """`compare` every pair of the named systems, with Holm's correction at hand."""
+    if not isinstance(systems, Mapping) or len(systems) < 2:
+        raise InputError("give two systems or more, as a mapping of name to hypotheses")
+    if resample not in ("utterance", "speaker"):
+        raise InputError(f"cannot resample by `{resample}`; choose utterance or speaker")
+    check_seed(seed)
+    roles = {f"system {name}": system for name, system in systems.items()}
+    alignments = dict(zip(systems, aligned(ref, roles, **scoring), strict=True))
+    return compare_all_pairs(alignments, resample=resample, seed=seed)

@@ -1,0 +1,1 @@
+"""Preparing, selecting and labelling text."""

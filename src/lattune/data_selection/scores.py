@@ -1,0 +1,83 @@
+"""The score of each line of a chunk: a pure function of the chunk and the models."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lattune.arrays import Floats, Ints, Longs, bin_sums
+from lattune.data_selection.chunks import Lines
+from lattune.formats.text.corpus import tokenize
+from lattune.ngram.binding import bind_tokens
+from lattune.ngram.model import BackoffModel
+from lattune.ngram.vocabulary import BOS_ID, EOS_ID, NO_WORD, Vocabulary
+
+# <unk> stands for this many equally likely words. Otherwise it would be a common word, and a line
+# of nothing but unknown words would look typical. The share cancels in a difference of two models.
+UNKNOWN_WORDS = 1_000_000
+
+
+class LineScores(NamedTuple):
+    bits: Floats  # per line; lower is better; 0 for a line without words
+    words: Longs  # per line
+    unknown_words: int
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Models on one vocabulary that has `<unk>`. It can be sent to another process."""
+
+    in_domain: BackoffModel
+    general: tuple[BackoffModel, ...] = ()  # none; one; or one for each of `Lines.halves`
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A vocabulary that has been used holds a native table, which a fresh one builds again.
+        vocabulary = Vocabulary(self.in_domain.index.vocabulary.words)
+        in_domain, *general = (
+            replace(model, index=replace(model.index, vocabulary=vocabulary))
+            for model in (self.in_domain, *self.general)
+        )
+        return Scorer, (in_domain, tuple(general))
+
+
+def _tokenize_lines(chunk: bytes) -> tuple[Ints, bytes, Longs, Longs]:
+    """The tokens and their spellings; then for each sentence, its first token and its line."""
+    # A sentence of one word that no UTF-8 holds goes before each line, and so has the first id.
+    marked = tokenize(b"\xff\n" + chunk.replace(b"\n", b"\n\xff\n"))
+    starts = np.flatnonzero(marked.tokens == BOS_ID)
+    is_mark = marked.tokens[starts + 1] == EOS_ID + 1
+    marks_before = np.cumsum(is_mark)[~is_mark]
+    tokens = np.delete(marked.tokens, (starts[is_mark, None] + np.arange(3)).ravel())
+    return tokens, marked.words, starts[~is_mark] - 3 * marks_before, marks_before - 1
+
+
+def _ln_prob(model: BackoffModel, tokens: Ints) -> Floats:
+    return bind_tokens(model.index, tokens).ln_prob(model)
+
+
+def score_chunk(chunk: Lines, scorer: Scorer | None) -> LineScores:
+    """H_in(line) - H_general(line), in bits per word and sentence end.
+
+    It is H_in(line) without a general model, and 0 without a scorer.
+    """
+    tokens, spellings, starts, line = _tokenize_lines(chunk.text)
+    size, lengths = len(chunk.ends()), np.diff(starts, append=len(tokens))
+    words = bin_sums(line, lengths - 2, size).astype(np.int64)
+    if scorer is None or not len(tokens):
+        return LineScores(np.zeros(size), words, 0)
+    vocabulary = scorer.in_domain.index.vocabulary
+    ids = vocabulary.table.find(spellings)
+    tokens = np.where(ids == NO_WORD, vocabulary.unknown_id, ids).take(tokens)
+    unknown = tokens == vocabulary.unknown_id
+    nats = -_ln_prob(scorer.in_domain, tokens)
+    if not scorer.general:
+        nats[unknown] += math.log(UNKNOWN_WORDS)
+    turn = chunk.halves(line) * (len(scorer.general) == 2)
+    for half, model in enumerate(scorer.general):
+        own = np.repeat(turn == half, lengths)
+        nats[own] += _ln_prob(model, tokens[own])
+    nats[starts] = 0
+    predicted = np.maximum(bin_sums(line, lengths - 1, size), 1)
+    bits = bin_sums(line, np.add.reduceat(nats, starts), size) / predicted / math.log(2)
+    return LineScores(bits, words, int(np.count_nonzero(unknown)))

@@ -1,0 +1,134 @@
+"""N-best lists as a text table, which is read as lattices; see docs/lattice-tools.md."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from lattune.arrays import offsets_of
+from lattune.errors import InputError
+from lattune.io.files import split_fields, text_chunks
+from lattune.lattice.batch import FINAL, Lattices, Topology
+from lattune.lattice.reshape import united
+from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
+
+VERSION = 1
+HEADER = f"# lattune-nbest {VERSION}\n"
+
+_MARK = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*#\s+lattune-nbest\s")
+_BATCH_ARCS = 1 << 17
+_MAX_COST = float(np.finfo(np.float32).max)
+
+
+class Entry(NamedTuple):
+    """One hypothesis. Its costs are unscaled negative natural logs."""
+
+    graph_cost: float
+    acoustic_cost: float
+    labels: list[int]
+
+
+def table_lines(key: str, entries: Iterable[Entry], symbols: SymbolTable) -> str:
+    """An utterance's rows, best first; its id alone if it has no hypothesis."""
+    lines = [
+        f"{key}\t{rank}\t{np.float32(graph)!s}\t{np.float32(acoustic)!s}\t"
+        f"{' '.join(map(symbols.word_of.__getitem__, labels))}\n"
+        for rank, (graph, acoustic, labels) in enumerate(entries, 1)
+    ]
+    return "".join(lines) or f"{key}\n"
+
+
+def is_nbest(head: bytes) -> bool:
+    return bool(_MARK.match(head[:1024].replace(b"\0", b"")))  # the zeros of UTF-16 and UTF-32
+
+
+def read_nbest(
+    blocks: Iterator[bytes], name: str, symbols: SymbolTable | None, transition_ids: bool
+) -> Iterator[Lattices]:
+    """One lattice per utterance, with one path per row and no frames."""
+    if symbols is None:
+        raise InputError(f"{name}: an n-best table holds words; give a words.txt for them")
+    lists: dict[str, dict[int, Entry]] = {}
+    last_line: dict[str, int] = {}
+    current, arcs = None, 0
+    for number, (key, *fields) in _rows(blocks, name):
+        place = f"{name}, line {number}"
+        if key != current:
+            if key in last_line:
+                raise InputError(
+                    f"{place}: the rows of {key} ended on line {last_line[key]}; "
+                    "keep each utterance's rows together"
+                )
+            if arcs >= _BATCH_ARCS:
+                yield list_lattices(lists, name, symbols, transition_ids)
+                lists, arcs = {}, 0
+            current, lists[key] = key, {}
+        last_line[key] = number
+        if fields:
+            rank, entry = _entry(fields, symbols, place)
+            if lists[key].setdefault(rank, entry) is not entry:
+                raise InputError(f"{place}: {key} has rank {rank} twice; give each row its own")
+            arcs += len(fields)
+    if lists:
+        yield list_lattices(lists, name, symbols, transition_ids)
+
+
+def _rows(blocks: Iterator[bytes], name: str) -> Iterator[tuple[int, list[str]]]:
+    """The lines that are not blank or headers; joined tables have several of those."""
+    for first_line, chunk in text_chunks(blocks, name):
+        for number, line in enumerate(chunk.decode().split("\n"), first_line):
+            fields = split_fields(line)
+            if fields[:2] == ["#", "lattune-nbest"]:
+                if fields[2:] != [str(VERSION)]:
+                    raise InputError(
+                        f"{name}, line {number}: is an n-best table of version "
+                        f"`{' '.join(fields[2:])[:40]}`, and only {VERSION} is known; "
+                        "upgrade lattune"
+                    )
+            elif fields:
+                yield number, fields
+
+
+def _entry(fields: list[str], symbols: SymbolTable, place: str) -> tuple[int, Entry]:
+    try:
+        rank, graph, acoustic = int(fields[0]), float(fields[1]), float(fields[2])
+        if not (abs(graph) <= _MAX_COST and abs(acoustic) <= _MAX_COST):
+            raise ValueError
+    except (IndexError, ValueError):
+        raise InputError(
+            f"{place}: after the utterance id, expected `rank graph-cost acoustic-cost words` "
+            f"with finite costs, found `{' '.join(fields)[:80]}`"
+        ) from None
+    if NO_LABEL in (labels := symbols.labels(fields[3:])):
+        raise InputError(
+            f"{place}: {symbols.name} lacks the word {fields[3 + labels.index(NO_LABEL)]}; "
+            "give a words.txt that has every word of the table, or none"
+        )
+    return rank, Entry(graph, acoustic, labels)
+
+
+def list_lattices(
+    lists: Mapping[str, Mapping[int, Entry]], name: str, symbols: SymbolTable, transition_ids: bool
+) -> Lattices:
+    """Each row is a chain with its costs on the final arc. Of equal rows, the lower rank wins."""
+    entries = [ranked[rank] for ranked in lists.values() for rank in sorted(ranked)]
+    word = np.array([label for entry in entries for label in (*entry.labels, EPSILON)], np.int32)
+    first_state = offsets_of(np.array([len(entry.labels) + 1 for entry in entries], np.int64))
+    steps, finals = np.arange(len(word) + 1, dtype=np.int32), first_state[1:] - 1
+    target = steps[1:].copy()
+    target[finals] = FINAL
+    graph, acoustic = np.zeros((2, len(word)), np.float32)
+    graph[finals] = [entry.graph_cost for entry in entries]
+    acoustic[finals] = [entry.acoustic_cost for entry in entries]
+    chains = Lattices(
+        ("",) * len(entries),
+        Topology(first_state.astype(np.int32), steps, target, word),
+        graph,
+        acoustic,
+        np.zeros(len(steps), np.int64),
+        np.empty(0, np.int32) if transition_ids else None,
+        name,
+        symbols=symbols,
+    )
+    return united(chains, offsets_of(np.array(list(map(len, lists.values())))), list(lists))

@@ -1,0 +1,1 @@
+"""Models, counts and what is stored beside them."""

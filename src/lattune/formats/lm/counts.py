@@ -1,0 +1,155 @@
+"""Count files of SRILM and MITLM: on each line the words of an n-gram, a tab and a number."""
+
+import logging
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from lattune import _native
+from lattune.arrays import Floats, Ints, bin_sums
+from lattune.errors import InputError
+from lattune.io.files import PathLike, read_chunks, write_binary
+from lattune.ngram.construct import index_rows
+from lattune.ngram.corpus import NgramCounts
+from lattune.ngram.index import MAX_ORDER
+from lattune.ngram.vocabulary import BOS_ID, EOS_ID, Vocabulary, sorted_vocabulary
+from lattune.parallel import map_ordered
+
+log = logging.getLogger(__name__)
+
+_NUMBER = re.compile(rb"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_MARKERS = {b"<s>", b"</s>"}
+_COUNT_NAME = re.compile(r"\.((eff)?counts?|cnt)(\.(gz|bz2|xz))?$")
+_SNIFFED_BYTES = 1 << 16
+_LINES_PER_BLOCK = 1 << 16
+_MAX_COUNT = 2**53  # a float holds every whole number up to here
+
+
+def looks_like_counts(head: bytes, name: PathLike) -> bool:
+    """Whether a file's first lines are n-grams with counts, and not sentences with numbers."""
+    lines = head[: head.find(b"\n", _SNIFFED_BYTES) + 1 or None].split(b"\n")
+    lines = [line for line in lines if line.strip() and not line.startswith(b"#")]
+    grams, tabbed = [], 0
+    for line in lines:
+        *words, last = line.split()
+        if words and _NUMBER.fullmatch(last):
+            grams.append(tuple(words))
+            tabbed += line.strip().count(b"\t") == 1 and b"\t" in line[line.rindex(words[-1]) :]
+    listed = set(grams)
+    # A few bad lines still leave a count file, so that the parser can name them.
+    if 2 * len(grams) <= len(lines):
+        return False
+    if _COUNT_NAME.search(str(name)) or any((marker,) in listed for marker in _MARKERS):
+        return True
+    if tabbed < 0.9 * len(lines):
+        return False
+    longer = [gram for gram in listed if len(gram) > 1]
+    nested = 2 * sum(gram[:-1] in listed for gram in longer) >= len(longer)
+    one_order = len(set(map(len, grams))) == 1
+    if nested or (one_order and any(len(_MARKERS.intersection(gram)) == 1 for gram in grams)):
+        return True
+    log.warning(
+        f"{name}: its lines end in a tab and a number, but do not look like n-grams, so it is "
+        "read as text. If it holds counts, give it a name that ends in .counts"
+    )
+    return False
+
+
+def read_ngram_values(path: PathLike) -> tuple[Vocabulary, list[Ints], list[Floats]]:
+    """The words of a file, and for each order from 1 its rows of word ids and their values.
+
+    Rows are as listed, repeats included, and an order may have none. Without a `</s>` unigram,
+    that of `<s>` stands for it, as in MITLM.
+    """
+    return _parse_values(read_chunks(path), path)
+
+
+def _parse_values(
+    chunks: Iterator[tuple[int, bytes]], name: PathLike
+) -> tuple[Vocabulary, list[Ints], list[Floats]]:
+    table = _native.WordTable()
+    parts: list[list[tuple[Ints, Floats]]] = []
+    for first_line, chunk in chunks:
+        ids, lengths, numbers, bad = _native.parse_value_lines(chunk, table)
+        if bad >= 0:
+            line = first_line + chunk.count(b"\n", 0, bad)
+            found = chunk[bad : chunk.index(b"\n", bad)].decode().strip()[:80]
+            raise InputError(f"{name}, line {line}: expected words, a tab and a number: `{found}`")
+        top = int(lengths.max(initial=0))
+        if top > MAX_ORDER:
+            raise InputError(f"{name}: has an n-gram of {top} words; the most is {MAX_ORDER}")
+        parts += [[] for _ in range(len(parts), top)]
+        length_of_id = np.repeat(lengths, lengths)
+        for order in range(1, top + 1):
+            of_order = ids[length_of_id == order].reshape(-1, order)
+            parts[order - 1].append((of_order, numbers[lengths == order]))
+    if not parts:
+        raise InputError(f"{name}: lists no n-grams; each line needs words, a tab and a number")
+    vocabulary, new_id = sorted_vocabulary(table)
+    rows = [np.concatenate([new_id.take(ids) for ids, _ in part]) for part in parts]
+    values = [np.concatenate([numbers for _, numbers in part]) for part in parts]
+    if not (rows[0] == EOS_ID).any():
+        rows[0][rows[0] == BOS_ID] = EOS_ID
+    return vocabulary, rows, values
+
+
+def parse_counts(chunks: Iterator[tuple[int, bytes]], name: PathLike, jobs: int = 1) -> NgramCounts:
+    """The counts in `text_chunks`. Repeats add up; unlisted prefixes and suffixes are summed."""
+    vocabulary, rows, values = _parse_values(chunks, name)
+    crossing = 0
+    for n, (grams, counts) in enumerate(zip(rows, values, strict=True)):
+        if len(bad := np.flatnonzero((counts < 0) | (counts > _MAX_COUNT) | (counts % 1 != 0))):
+            gram = " ".join(vocabulary.words[word] for word in grams[bad[0]])
+            raise InputError(
+                f"{name}: `{gram}` has the count {counts[bad[0]]}, but counts must be whole "
+                "numbers from 0 to 2^53; scale and round them"
+            )
+        crosses = (grams[:, 1:] == BOS_ID).any(axis=1) | (grams[:, :-1] == EOS_ID).any(axis=1)
+        crossing += int(np.count_nonzero(crosses))
+        if not (kept := ~crosses & (counts > 0)).all():
+            rows[n], values[n] = grams[kept], counts[kept]
+    if crossing:
+        log.warning(f"{name}: {crossing:,} n-grams cross a sentence boundary and are left out")
+    while rows and not len(rows[-1]):
+        del rows[-1], values[-1]
+    if not rows:
+        raise InputError(f"{name}: has no n-gram with a count above 0")
+    index, entries = index_rows(vocabulary, rows, jobs)
+    count = bin_sums(np.concatenate(entries), np.concatenate(values), len(index))
+    count[1 + BOS_ID] = 1  # never predicted, so never missed
+    summed = 0
+    for order in range(index.order - 1, 0, -1):
+        span, above = index.span(order), index.span(order + 1)
+        if (unlisted := count[span] == 0).any():
+            links = index.history[above], index.backoff[above]
+            after, before = (bin_sums(link, count[above], span.stop)[span] for link in links)
+            count[span][unlisted] = np.maximum(after, before)[unlisted]
+            summed += int(np.count_nonzero(count[span][unlisted]))
+    count[1 + BOS_ID] = 0
+    if summed:
+        log.warning(f"{name}: lacks {summed:,} shorter n-grams; they get the sums of longer ones")
+    if not count[1 + EOS_ID]:
+        log.warning(f"{name}: has no </s>, so the end of a sentence is counted once")
+        count[1 + EOS_ID] = 1
+    return NgramCounts(index, count.astype(np.int64))
+
+
+def write_counts(path: PathLike, counts: NgramCounts, jobs: int | None = None) -> None:
+    """Order by order. As in SRILM, the unigrams `<s>` and `</s>` both count the sentences."""
+    index, table = counts.index, counts.index.vocabulary.table
+
+    def lines(block: tuple[int, int]) -> memoryview:
+        order, begin = block
+        entries = np.arange(begin, min(begin + _LINES_PER_BLOCK, index.starts[order + 1]))
+        count = counts.count[np.where(entries == 1 + BOS_ID, 1 + EOS_ID, entries)].astype(np.int64)
+        rows = index.rows(entries, order)
+        return _native.print_count_lines(table, rows.ravel(), order, count).data
+
+    blocks = (
+        (order, begin)
+        for order in range(1, index.order + 1)
+        for begin in range(index.starts[order], index.starts[order + 1], _LINES_PER_BLOCK)
+    )
+    with write_binary(path) as stream:
+        stream.writelines(map_ordered(lines, blocks, jobs))

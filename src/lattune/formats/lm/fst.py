@@ -1,0 +1,60 @@
+"""Kaldi's G.fst: a back-off model as a binary OpenFst file."""
+
+import logging
+import os
+from itertools import chain
+from typing import TypeGuard
+
+from lattune.errors import InputError
+from lattune.formats.lm.models import read_model
+from lattune.io.files import PathLike, read_blocks, write_binary
+from lattune.ngram.model import BackoffModel
+from lattune.ngram.symbols import EPSILON, SymbolTable
+from lattune.wfst.backoff import BackoffWfst
+from lattune.wfst.compile import BACKOFF_SYMBOL, compile_wfst
+from lattune.wfst.openfst import MAGIC, decode_fst, encode_fst
+
+log = logging.getLogger(__name__)
+
+
+def is_fst_file(path: object) -> TypeGuard[PathLike]:
+    """Whether it is a regular file that holds an FST."""
+    if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):
+        return False
+    return next(read_blocks(path, len(MAGIC)), b"") == MAGIC
+
+
+def read_lm(
+    path: PathLike, symbols: SymbolTable, *, jobs: int | None = None
+) -> BackoffModel | BackoffWfst:
+    """A G.fst over the labels of `symbols`, or whatever `read_model` reads."""
+    blocks = read_blocks(path)
+    head = next(blocks, b"")
+    if head.startswith(MAGIC):
+        if symbols.is_derived:
+            raise InputError(f"{path}: is an FST, which numbers its words; give its --words")
+        return decode_fst(b"".join([head, *blocks]), symbols, str(path))
+    try:
+        return read_model(path, chain([head], blocks), jobs=jobs)
+    except InputError as error:
+        if not str(error).endswith("not an ARPA model"):
+            raise
+        raise InputError(f"{error}, nor is it an FST; give a G.fst or an ARPA model") from None
+
+
+def read_wfst(path: PathLike, symbols: SymbolTable, *, jobs: int | None = None) -> BackoffWfst:
+    lm = read_lm(path, symbols, jobs=jobs)
+    return lm if isinstance(lm, BackoffWfst) else compile_wfst(lm, symbols, name=str(path))
+
+
+def write_fst(path: PathLike, wfst: BackoffWfst, symbols: SymbolTable) -> None:
+    """Write what `arpa2fst --disambig-symbol=#0` would, up to the numbering of states."""
+    label = symbols.label_of.get(BACKOFF_SYMBOL, EPSILON)
+    if label == EPSILON:
+        log.warning(
+            "%s has no #0, so back-off arcs are epsilon. That serves for rescoring; to build a "
+            "decoding graph, add #0 to it and compile again",
+            symbols.name,
+        )
+    with write_binary(path) as stream:
+        stream.write(encode_fst(wfst, label))

@@ -1,0 +1,1 @@
+"""Training text and what describes it."""

@@ -1,0 +1,49 @@
+"""A phrase list: one word or phrase per line, and perhaps a tab and a factor."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+
+from lattune.errors import InputError
+from lattune.io.files import PathLike, read_lines, split_fields
+from lattune.ngram.vocabulary import BOS, EOS
+
+Phrases = PathLike | Iterable[str] | Mapping[str, float]
+MAX_FACTOR = 1_000_000
+
+
+def _checked_factor(given: str | float, place: str) -> float:
+    try:
+        if 1 <= (factor := float(given)) <= MAX_FACTOR:
+            return factor
+    except ValueError:
+        pass
+    raise InputError(f"{place} must be a number from 1 to {MAX_FACTOR}, such as 2.5, not `{given}`")
+
+
+def _listed(phrases: Phrases, default: float) -> Iterator[tuple[str, str, float]]:
+    """The place, text and factor of each phrase."""
+    if isinstance(phrases, str | os.PathLike):
+        for number, line in read_lines(phrases):
+            place = f"{phrases}, line {number}"
+            text, tab, given = line.strip(" \t").partition("\t")
+            what = f"{place}: what follows a tab is the factor, which"
+            yield place, text, _checked_factor(given.strip(), what) if tab else default
+        return
+    for number, text in enumerate(phrases, 1):
+        factor = phrases[text] if isinstance(phrases, Mapping) else default
+        yield f"phrase {number}", text, _checked_factor(factor, f"the factor of `{text}`")
+
+
+def read_phrases(phrases: Phrases, default_factor: float) -> dict[tuple[str, ...], float]:
+    """The factor of each phrase; the largest, if it is listed twice."""
+    factors: dict[tuple[str, ...], float] = {}
+    for place, text, factor in _listed(phrases, _checked_factor(default_factor, "the factor")):
+        words = tuple(split_fields(text))
+        if BOS in words or EOS in words:
+            raise InputError(f"{place}: {BOS} and {EOS} cannot be boosted; remove them")
+        if words:
+            factors[words] = max(factor, factors.get(words, 1))
+    if not factors:
+        name = phrases if isinstance(phrases, str | os.PathLike) else "the phrase list"
+        raise InputError(f"{name}: holds no words; give one word or phrase per line")
+    return factors

@@ -1,0 +1,1 @@
+"""Transcripts, with and without times."""

@@ -1,0 +1,108 @@
+"""The keyed text files of a Kaldi data folder: `text`, `segments` and `utt2spk`."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from lattune.errors import InputError
+from lattune.io.files import PathLike, read_fields, split_fields, write_text
+
+
+class Segment(NamedTuple):
+    recording: str
+    begin_s: float
+    end_s: float  # -1 for the end of the recording
+
+
+def read_keyed(path: PathLike) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line's number, key and other fields. A key may appear only once."""
+    return keyed(read_fields(path), path)
+
+
+def keyed(
+    lines: Iterable[tuple[int, list[str]]], path: PathLike
+) -> Iterator[tuple[int, str, list[str]]]:
+    seen: dict[str, int] = {}
+    for number, fields in lines:
+        key = fields[0]
+        if seen.setdefault(key, number) != number:
+            raise InputError(
+                f"{path}, line {number}: the id {key} is already on line {seen[key]}; "
+                "each line must start with an id of its own"
+            )
+        yield number, key, fields[1:]
+
+
+def read_transcripts(path: PathLike) -> dict[str, list[str]]:
+    """Kaldi text, `utterance-id words`, in file order."""
+    return {key: words for _, key, words in read_keyed(path)}
+
+
+def transcripts_of(given: PathLike | Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:
+    """From Kaldi text, or from a mapping of utterance id to a string or a list of words."""
+    if not isinstance(given, Mapping):
+        transcripts = read_transcripts(given)
+        refuse_segments(transcripts.values(), given)
+        return transcripts
+    return {key: split_fields(w) if isinstance(w, str) else list(w) for key, w in given.items()}
+
+
+def refuse_segments(rows: Iterable[Sequence[str]], path: PathLike) -> None:
+    """Refuses transcripts whose words are all `recording begin end`."""
+    first = list(islice(rows, 200))
+    try:
+        times = [(float(begin), float(end)) for _, begin, end in first]
+    except ValueError:
+        return
+    # Kaldi text of word numbers has neither fractions nor names.
+    if all(begin < end or end == -1 for begin, end in times) and any(
+        "." in end or (len(first) >= 10 and not recording.isdecimal())
+        for recording, _, end in first
+    ):
+        raise InputError(
+            f"{path}: is a segments file, with times and no words; give transcripts, "
+            "`utterance-id words`, such as the data folder's `text`"
+        )
+
+
+def write_transcripts(
+    path: PathLike, transcripts: Mapping[str, Sequence[str]], *, durable: bool = False
+) -> None:
+    write_text(path, transcript_text(transcripts), durable=durable)
+
+
+def transcript_text(transcripts: Mapping[str, Sequence[str]]) -> str:
+    return "".join(" ".join([key, *words]) + "\n" for key, words in transcripts.items())
+
+
+def read_segments(path: PathLike) -> dict[str, Segment]:
+    segments = {}
+    for number, key, fields in read_keyed(path):
+        try:
+            segment = Segment(fields[0], float(fields[1]), float(fields[2]))
+            if len(fields) > 4 or not math.isfinite(segment.begin_s + segment.end_s):
+                raise ValueError
+        except (IndexError, ValueError):
+            raise InputError(
+                f"{path}, line {number}: expected `utterance recording begin end` with times in "
+                f"seconds, found `{' '.join([key, *fields])[:80]}`"
+            ) from None
+        segments[key] = segment
+    return segments
+
+
+def speakers_of(utt2spk: PathLike | Mapping[str, str]) -> Mapping[str, str]:
+    return utt2spk if isinstance(utt2spk, Mapping) else read_utt2spk(utt2spk)
+
+
+def read_utt2spk(path: PathLike) -> dict[str, str]:
+    speakers = {}
+    for number, key, fields in read_keyed(path):
+        if len(fields) != 1:
+            raise InputError(
+                f"{path}, line {number}: expected `utterance speaker`, "
+                f"found {len(fields) + 1} fields"
+            )
+        speakers[key] = fields[0]
+    return speakers

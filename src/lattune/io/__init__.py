@@ -1,0 +1,1 @@
+"""Files as bytes and text: encodings, compression, safe writes and Kaldi specifiers."""

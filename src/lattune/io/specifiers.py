@@ -1,0 +1,276 @@
+"""Kaldi's ways to name archives (rspecifiers, wspecifiers, scp files), as streams of bytes."""
+
+import glob
+import io
+import os
+import re
+import subprocess
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, cast
+
+from lattune.errors import InputError
+from lattune.formats.lattices.recogniser_lists import is_list_folder
+from lattune.io.files import (
+    DAMAGED,
+    PathLike,
+    decompressed,
+    open_binary,
+    text_chunks,
+    write_binary,
+)
+from lattune.lattice.batch import Lattices
+
+Input = PathLike | Lattices | Mapping[str, Any]  # the last are n-best lists, by utterance id
+Inputs = Input | Iterable[Input]
+Blocks = Generator[bytes, None, None]
+
+BLOCK_BYTES = 1 << 21
+SLF_FRAME_SECONDS = 0.01
+SLF_SUFFIX = re.compile(r"(\.(slf|lat|htk|lattice))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_READ_OPTIONS = {"ark", "scp", "t", "b", "s", "ns", "cs", "ncs", "o", "no", "p", "np", "bg"}
+_WRITE_OPTIONS = {"ark", "scp", "t", "b", "f", "nf", "p"}
+
+
+class BrokenStream(InputError):
+    """A stream that failed part of the way. Its reader adds how far it got."""
+
+
+@dataclass(frozen=True)
+class Archive:
+    """A file, `-` or a command whose output holds keyed objects, or lists them if `is_scp`."""
+
+    name: str
+    is_command: bool = False
+    is_scp: bool = False
+    offset: int = 0
+
+    @property
+    def can_be_reread(self) -> bool:
+        is_stored = os.path.isfile(self.name) or os.path.isdir(self.name)
+        return is_stored and not self.is_command and self.name != "-"
+
+    def blocks(self, size: int = BLOCK_BYTES) -> Blocks:
+        """The unpacked bytes, `size` at a time."""
+        done = 0
+        try:
+            with self._open() as stream:
+                while block := stream.read(size):
+                    done += len(block)
+                    yield block
+        except DAMAGED as error:
+            if last := self._before_damage(done):
+                yield last
+            raise BrokenStream(f"{self.name}: is truncated or damaged ({error})") from None
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        if not self.is_command:
+            with open_binary(self.name) as stream:
+                if self.offset:
+                    stream.seek(self.offset)
+                yield stream
+            return
+        with subprocess.Popen(self.name[:-1], shell=True, stdout=subprocess.PIPE) as process:
+            try:
+                yield decompressed(cast(io.BufferedReader, process.stdout))
+            except BaseException:
+                process.kill()
+                raise
+        if process.returncode:
+            raise BrokenStream(f"{self.name}: the command failed with status {process.returncode}")
+
+    def _before_damage(self, done: int) -> bytes:
+        """What a failed read had already unpacked, found again in small steps."""
+        found = bytearray()
+        if not self.is_command and self.name != "-" and os.path.isfile(self.name):
+            with suppress(*DAMAGED), self._open() as stream:
+                stream.seek(self.offset + done)
+                while piece := cast(io.BufferedReader, stream).read1(16):
+                    found += piece
+        return bytes(found)
+
+
+def listed_inputs(inputs: Inputs) -> list[Input]:
+    is_one = isinstance(inputs, str | Mapping) or not isinstance(inputs, Iterable)
+    given: list[Any] = [inputs] if is_one else [*cast(Iterable[Input], inputs)]
+    for item in given:
+        if not isinstance(item, str | os.PathLike | Lattices | Mapping):
+            raise TypeError(
+                "lattices must be paths, rspecifiers, Lattices or a mapping of n-best lists, "
+                f"not {type(item).__name__}"
+            )
+    if not given:
+        raise InputError("no lattices were given; name a decode folder, archive or rspecifier")
+    return given
+
+
+def list_archives(inputs: Inputs) -> list[Archive]:
+    """The archives that files, decode folders, globs and rspecifiers name, in order."""
+    named = (item for item in listed_inputs(inputs) if isinstance(item, str | os.PathLike))
+    return [archive for item in named for archive in _archives_of(item)]
+
+
+def _archives_of(item: PathLike) -> list[Archive]:
+    name = os.fspath(item)
+    is_scp = name.removesuffix(".gz").endswith(".scp")
+    # Only a string can be a specifier: a Path, perhaps from a listing, never runs as a command.
+    if isinstance(item, str) and not os.path.exists(name):
+        options, name = _split(name.removeprefix("slf:"), _READ_OPTIONS)
+        if options >= {"ark", "scp"}:
+            raise InputError(f"{item}: read either `ark:FILE` or `scp:FILE`, not both")
+        is_scp = "scp" in options if options else is_scp
+        if name.endswith("|"):
+            return [Archive(name, is_command=True, is_scp=is_scp)]
+    if name == "-":
+        return [Archive(name, is_scp=is_scp)]
+    if os.path.isdir(name):
+        found = glob.glob(os.path.join(glob.escape(name), "lat.*.gz"))
+        found = found or glob.glob(os.path.join(glob.escape(name), "lat.gz"))
+        if not (found := found or slf_files(name) or [name] * is_list_folder(name)):
+            raise InputError(
+                f"{name}: holds no lat.*.gz, *.slf or *.lat; give a decode folder of Kaldi or "
+                "ESPnet or a folder of SLF files, or name the files"
+            )
+        return [Archive(path) for path in sorted(found, key=_natural_order)]
+    path, offset = _split_offset(name)
+    if os.path.exists(path):
+        return [Archive(path, is_scp=is_scp, offset=offset)]
+    if not (found := sorted(glob.glob(name), key=_natural_order)):
+        raise InputError(f"{name}: no such file or folder")
+    if is_scp:
+        return [Archive(path, is_scp=True) for path in found]
+    return [archive for path in found for archive in _archives_of(Path(path))]
+
+
+def slf_files(folder: str) -> list[str]:
+    """The files of a folder that are named as SLF lattices are, hidden ones aside."""
+    paths = glob.glob(os.path.join(glob.escape(folder), "*"))
+    return [p for p in paths if (end := SLF_SUFFIX.search(p)) and end[1] and os.path.isfile(p)]
+
+
+def _natural_order(name: str) -> tuple[list[str | int], str]:
+    parts = re.split(r"([0-9]+)", name)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+def _split(specifier: str, known: set[str]) -> tuple[set[str], str]:
+    """The options and the target; a plain name has no options."""
+    head, colon, target = specifier.partition(":")
+    options = {option.strip() for option in head.split(",")}
+    if not (colon and options & {"ark", "scp"}):
+        return set(), specifier.strip()
+    if unknown := options - known:
+        raise InputError(
+            f"{specifier}: `{min(unknown)}` is not one of the options {', '.join(sorted(known))}"
+        )
+    return options, target.strip() or "-"
+
+
+def _split_offset(target: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(.+):([0-9]{1,18})", target)
+    return (match[1], int(match[2])) if match and not os.path.exists(target) else (target, 0)
+
+
+def read_scp(scp: Archive, *, allow_pipes: bool) -> Iterator[tuple[str, str, Archive]]:
+    """Each line's place (for messages), its key, and where its object starts."""
+    for first_line, chunk in text_chunks(scp.blocks(), scp.name):
+        for number, line in enumerate(chunk.split(b"\n"), first_line):
+            if not (fields := [field.decode() for field in line.strip().split(None, 1)]):
+                continue
+            place = f"{scp.name}, line {number}"
+            if len(fields) != 2:
+                raise InputError(f"{place}: expected `utterance-id file:offset`")
+            key, target = fields
+            if target.endswith("|"):
+                if not allow_pipes:
+                    raise InputError(
+                        f"{place}: holds the command `{target}`; if you trust this file, "
+                        "pass --allow-pipes to run it"
+                    )
+                yield place, key, Archive(target, is_command=True)
+                continue
+            path, offset = _split_offset(target)
+            beside = os.path.join(os.path.dirname(scp.name), path)
+            if not (found := next(filter(os.path.exists, (path, beside)), None)):
+                raise InputError(
+                    f"{place}: {path} is neither in the working folder nor beside the scp file"
+                )
+            yield place, key, Archive(found, offset=offset)
+
+
+@dataclass(frozen=True)
+class SlfOptions:
+    """What follows `slf` in `slf,gz,frame-shift=0.03:DIR`."""
+
+    packed: bool = False
+    frame_seconds: float = SLF_FRAME_SECONDS
+
+    @classmethod
+    def parse(cls, options: list[str], wspecifier: str) -> "SlfOptions":
+        seconds = SLF_FRAME_SECONDS
+        for option in options:
+            if shift := re.fullmatch(r"frame-shift=([0-9]{0,3}\.?[0-9]{1,9})", option):
+                seconds = float(shift[1])
+            if not (seconds if shift else option == "gz"):
+                raise InputError(
+                    f"{wspecifier}: `{option}` is neither gz nor frame-shift=SECONDS, above 0"
+                )
+        return cls("gz" in options, seconds)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """What a wspecifier or a plain path asks for."""
+
+    ark: str
+    scp: str | None = None
+    binary: bool = True
+    is_command: bool = False
+    slf: SlfOptions | None = None  # if given, `ark` is a folder
+
+    @classmethod
+    def parse(cls, wspecifier: PathLike) -> "Destination":
+        if not isinstance(wspecifier, str):
+            return cls(os.fspath(wspecifier))
+        head, colon, folder = (part.strip() for part in wspecifier.partition(":"))
+        kind, *more = (option.strip() for option in head.split(","))
+        if colon and kind == "slf":
+            if folder in ("", "-") or "|" in (folder[0], folder[-1]):
+                raise InputError(f"{wspecifier}: SLF takes a file per utterance; give `slf:FOLDER`")
+            return cls(folder, binary=False, slf=SlfOptions.parse(more, wspecifier))
+        options, target = _split(wspecifier, _WRITE_OPTIONS)
+        binary = "t" not in options
+        if not target or target.endswith("|"):
+            raise InputError(f"`{wspecifier}` cannot be written; give a file or `ark:| command`")
+        if "scp" not in options:
+            return cls(target, None, binary, target.startswith("|"))
+        ark, _, scp = (part.strip() for part in target.partition(","))
+        if not (0 <= wspecifier.partition(":")[0].find("ark") < wspecifier.find("scp")) or not scp:
+            raise InputError(f"{wspecifier}: write an scp file with `ark,scp:FILE.ark,FILE.scp`")
+        if ark in ("", "-") or ark[0] == "|" or Path(ark).suffix in (".gz", ".bz2", ".xz"):
+            raise InputError(f"{wspecifier}: offsets need an archive that is an uncompressed file")
+        if os.path.realpath(ark) == os.path.realpath(scp):
+            raise InputError(f"{wspecifier}: the archive and the scp file need different names")
+        return cls(ark, scp, binary)
+
+
+@contextmanager
+def open_output(target: str, is_command: bool) -> Iterator[IO[bytes]]:
+    """A file that appears whole or not at all, or the input of `| command`."""
+    if not is_command:
+        with write_binary(target) as stream:
+            yield stream
+        return
+    process = subprocess.Popen(target[1:], shell=True, stdin=subprocess.PIPE)
+    try:
+        with process:
+            yield cast(IO[bytes], process.stdin)
+    except BrokenPipeError:
+        raise InputError(
+            f"{target}: the command stopped reading, with status {process.wait()}"
+        ) from None
+    if process.returncode:
+        raise InputError(f"{target}: the command failed with status {process.returncode}")
