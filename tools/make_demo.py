@@ -31,7 +31,7 @@ from lattune.arrays import Ints, offsets_of
 from lattune.demo import prepare_active_demo
 from lattune.formats.lattices.batches import write_lattices
 from lattune.formats.lattices.symbols import write_symbols
-from lattune.formats.lm.models import read_model
+from lattune.formats.lm.any_format import read_model
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.io.files import write_text
 from lattune.lattice.batch import FINAL, Lattices, Topology

@@ -37,7 +37,7 @@ from .cluster import use_cluster as use_cluster
 from .errors import InputError as InputError
 from .formats.lattices.batches import write_lattices as write_lattices
 from .formats.lattices.symbols import read_symbols as read_symbols
-from .formats.transcripts.ctm_out import write_ctm as write_ctm
+from .formats.transcripts.ctm import write_ctm as write_ctm
 from .lattice.batch import Lattices as Lattices
 from .ngram.perplexity import Perplexity as Perplexity
 from .report.topics import show_topics as show_topics

@@ -1,10 +1,13 @@
 """Work spread over threads. Kernels and NumPy release the GIL, and models are shared for free."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import closing, suppress
+from queue import Empty, Queue
+from typing import Generic, TypeVar
 
 from lattune.errors import InputError
 
@@ -52,3 +55,51 @@ def run_all(work: Callable[[Item], object], items: Iterable[Item], jobs: int | N
 def blocks(span: slice, size: int = 1 << 17) -> list[slice]:
     """A span in pieces. At the default size, NumPy's temporaries stay in the cache."""
     return [slice(at, min(at + size, span.stop)) for at in range(span.start, span.stop, size)]
+
+
+class _Reader(threading.Thread, Generic[Item]):
+    def __init__(self, stream: Generator[Item, None, None], depth: int) -> None:
+        super().__init__(daemon=True)
+        self.stream = stream
+        self.queue: Queue[Item | None] = Queue(depth)
+        self.error: BaseException | None = None
+        self.cancelled = False
+        self.start()
+
+    def run(self) -> None:
+        try:
+            with closing(self.stream):
+                for item in self.stream:
+                    self.queue.put(item)
+                    if self.cancelled:
+                        return
+        except BaseException as error:
+            self.error = error
+        if not self.cancelled:
+            self.queue.put(None)
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        with suppress(Empty):
+            self.queue.get_nowait()  # makes room for the one `put` that may still come
+
+
+def read_ahead(
+    streams: Iterable[Generator[Item, None, None]], threads: int, depth: int
+) -> Generator[Item, None, None]:
+    """Like `itertools.chain`, with `threads` streams running, each at most `depth` items ahead."""
+    waiting = deque(streams)
+    running: deque[_Reader[Item]] = deque()
+    try:
+        while waiting or running:
+            while waiting and len(running) < threads:
+                running.append(_Reader(waiting.popleft(), depth))
+            while (item := running[0].queue.get()) is not None:
+                yield item
+            if error := running.popleft().error:
+                raise error
+    finally:
+        for reader in running:
+            reader.cancel()
+        for reader in running:
+            reader.join(1)  # one that waits for a silent pipe is left behind

@@ -10,10 +10,8 @@ from plain_models import assert_gradient
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.setting import Request, Setting
 from lattune.ngram.binding import bind_tokens
-from lattune.tuning.margin import margin_violation
+from lattune.tuning.losses import expected_errors, margin_violation, word_errors
 from lattune.tuning.nbest_lists import NbestLists, objective_of
-from lattune.tuning.risk import expected_errors
-from lattune.tuning.word_errors import word_errors
 
 WORDS = ["<eps>", "a", "b", "c"]
 SOURCES = [["a b c", "a a b", "c b"], ["b b a c", "c", "c a"]]

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from lattune import InputError
 from lattune.api.lm.count import count
+from lattune.formats.lm.any_format import read_source
 from lattune.formats.lm.counts import read_ngram_values
-from lattune.formats.lm.sources import read_source
 from lattune.ngram.corpus import Corpus
 
 TEXT = ROOT / "data/demo/textbook.txt"

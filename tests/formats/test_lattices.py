@@ -19,10 +19,10 @@ from lattune import read_lattices
 from lattune.errors import InputError
 from lattune.formats.lattices.batches import write_lattices
 from lattune.formats.lattices.kaldi import read_kaldi
-from lattune.io.read_ahead import read_ahead
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
 from lattune.ngram.symbols import SymbolTable
+from lattune.parallel import read_ahead
 
 TEXT = "a \n0\t1\t1\t1.5,2,3_4\n0\t1\t2\n1\t0,1,5\n\nb \n\n"
 PARSED = [[[(1, 1, 1.5, 2, (3, 4)), (1, 2, 0, 0, ())], [(FINAL, 0, 0, 1, (5,))]], []]

@@ -14,7 +14,7 @@ from lattune.formats.lm.model_toml import read_model_options
 from lattune.formats.lm.parameters import read_parameters
 from lattune.formats.text.corpus import read_corpus
 from lattune.formats.text.metadata import read_metadata
-from lattune.formats.text.word_list import read_word_list
+from lattune.formats.text.word_lists import read_word_list
 from lattune.formats.transcripts.kaldi_data import read_segments, read_transcripts, read_utt2spk
 
 ARPA = """\\data\\

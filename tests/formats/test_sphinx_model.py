@@ -14,8 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lattune import InputError, LanguageModel, build
-from lattune.formats.lm.models import read_model
-from lattune.formats.lm.sources import is_model_file, read_source
+from lattune.formats.lm.any_format import is_model_file, read_model, read_source
 from lattune.ngram.corpus import Corpus
 
 ORDERS = range(1, 6)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from toy_models import LN_10, ToyModel
 
 from lattune.errors import InputError
+from lattune.formats.lm.any_format import read_model
 from lattune.formats.lm.fst import read_wfst
-from lattune.formats.lm.models import read_model
 from lattune.lattice.batch import FINAL, Lattices, Topology
 from lattune.lattice.bound import NewLm, bind_lattices
 from lattune.lattice.compose import NativeEngine

@@ -8,7 +8,7 @@ from lattice_samples import all_paths, lattice_lists, pack
 
 from lattune import InputError
 from lattune.lattice.batch import FINAL
-from lattune.lattice.nbest import nbest_paths
+from lattune.lattice.best_path import nbest_paths
 
 
 @given(lattice_lists, st.integers(1, 30))

@@ -7,7 +7,7 @@ from lattune import read_lattices
 from lattune.api.lattices.decode import decode
 from lattune.api.lattices.rescore import rescore
 from lattune.api.lm.language_model import LanguageModel
-from lattune.formats.lm.models import read_model
+from lattune.formats.lm.any_format import read_model
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import best_paths

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack, unpack
 
 from lattune.lattice.batch import FINAL
-from lattune.lattice.best_path import best_paths
+from lattune.lattice.best_path import NO_PATH, best_paths, sweep_paths
 from lattune.lattice.measures import oracle_errors
 from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.reshape import pruned, united
-from lattune.lattice.sweep import NO_PATH, sweep_paths
 
 
 def assert_sweep_decodes(batch, settings, columns):

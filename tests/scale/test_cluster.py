@@ -40,7 +40,7 @@ COMMANDS = {
 
 def test_on_a_cluster(cli, module, tmp_path, monkeypatch):
     """One test, as the cluster takes seconds to start. The last command loses a worker."""
-    monkeypatch.setattr("lattune.api.lm.sharded_counts._CLUSTER_SHARD_BYTES", 4000)
+    monkeypatch.setattr("lattune.api.lm.count._CLUSTER_SHARD_BYTES", 4000)
     keys = read_transcripts(DEMO / "text")
     (tmp_path / "utt2spk").write_text("".join(f"{k} s{i // 22}\n" for i, k in enumerate(keys)))
 

@@ -17,10 +17,9 @@ from plain_models import Interpolated
 import lattune
 from lattune.api.text import select as task
 from lattune.api.text.select import select
-from lattune.data_selection.chunks import Lines, numbered_lines
+from lattune.data_selection.pool import Chunk, numbered_lines, sample_lines
 from lattune.data_selection.ranking import Ranking
-from lattune.data_selection.sample import sample_lines
-from lattune.data_selection.scores import LineScores, Scorer, score_chunk
+from lattune.data_selection.scores import LineScorer, LineScores, score_chunk
 from lattune.io import files
 
 
@@ -123,7 +122,10 @@ def test_no_line_is_scored_by_a_model_that_saw_it(tmp_path, monkeypatch):
 
 def test_a_used_scorer_can_be_pickled():
     own, other = (lattune.build([t], vocab=list("abcde"), unk=True)._model for t in (DOMAIN, POOL))
-    scorer, chunk = Scorer(own, (other,)), Lines(0, b"a b x\n\n<DOC d>\n<s> c </s> <s> d e </s>\n")
+    scorer, chunk = (
+        LineScorer(own, (other,)),
+        Chunk(0, b"a b x\n\n<DOC d>\n<s> c </s> <s> d e </s>\n"),
+    )
     scores = score_chunk(chunk, scorer)
     function, copy = pickle.loads(pickle.dumps((score_chunk, scorer)))
     assert scores.words.tolist() == [3, 0, 0, 3]

@@ -9,8 +9,7 @@ import pytest
 
 from lattune import _native
 from lattune.api.text.label_topics import label_topics
-from lattune.estimate.topics.dirichlet import DirichletRows
-from lattune.estimate.topics.sampler import HELD_SWEEPS, ROUND, Sampler
+from lattune.estimate.topics.sampler import HELD_SWEEPS, ROUND, DirichletRows, Sampler
 from lattune.formats.text.corpus import read_corpus
 from lattune.formats.text.labels import read_labels
 

@@ -16,11 +16,11 @@ from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.request_file import write_request
 from lattune.adapt.run.runner import Adapted, Run
 from lattune.adapt.run.transcripts import TranscriptStore
-from lattune.adapt.setting import Heard, Request, Setting
+from lattune.adapt.setting import LectureInput, Request, Setting
 from lattune.adapt.unsupervised import iterate, open_lecture
-from lattune.api.keywords import taking
-from lattune.api.lattices.first_pass import OldLm, Words
+from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
+from lattune.api.options import taking
 from lattune.arrays import Floats
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
@@ -37,7 +37,7 @@ _SIMULATED_SHARES = (0.25, 0.5, 1.0)  # of the budget: the points of the report'
 @taking(Request, ModelSpec, model_spec)
 def adapt_active(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     old_lm: OldLm | None = None,
     sources: Sources | None = None,
     *,
@@ -103,7 +103,7 @@ class ActiveRun:
             return self.setting.reference_of(lecture, keys)
         return {key: self.written[key] for key in keys if key in self.written}
 
-    def work(self, given: Heard) -> tuple[Outcome, Lecture, Decoding]:
+    def work(self, given: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
         plan, store = self.plan, self.store
         said = self.available(given.name, given.lattices.keys) if store else given.reference
         rounds, lecture = [said] if said else [], None

@@ -11,9 +11,9 @@ from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.provenance import describe
 from lattune.adapt.run.runner import LECTURE_ERRORS, Adapted, Run
 from lattune.adapt.setting import Request, Setting
-from lattune.api.keywords import taking
-from lattune.api.lattices.first_pass import OldLm, Words
+from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
+from lattune.api.options import taking
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.lattices.batches import Inputs
@@ -34,7 +34,7 @@ _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 @taking(Request, ModelSpec, model_spec)
 def adapt_discriminative(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     old_lm: OldLm | None = None,
     sources: Sources | None = None,
     *,

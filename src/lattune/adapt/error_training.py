@@ -18,7 +18,7 @@ from lattune.progress import track
 from lattune.scoring.alignment import align_transcripts
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
-from lattune.tuning.margin import margin_violation
+from lattune.tuning.losses import expected_errors, margin_violation, word_errors
 from lattune.tuning.nbest_lists import (
     SCALES,
     Loss,
@@ -28,8 +28,6 @@ from lattune.tuning.nbest_lists import (
     scale_parameters,
 )
 from lattune.tuning.optimise import Objective, Prior, minimise
-from lattune.tuning.risk import expected_errors
-from lattune.tuning.word_errors import word_errors
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattune.adapt.setting import Heard, Setting
+from lattune.adapt.setting import LectureInput, Setting
 from lattune.arrays import Floats, Indices, Ints, Longs, Singles
 from lattune.estimate.model import BoundModel
 from lattune.lattice.best_path import Paths
@@ -81,7 +81,7 @@ class Tokens(NamedTuple):
 
 
 class Lecture:
-    def __init__(self, setting: Setting, heard: Heard, said: Transcripts) -> None:
+    def __init__(self, setting: Setting, heard: LectureInput, said: Transcripts) -> None:
         """`said` has every transcript that it may come to be tuned on."""
         self.setting, self.heard, self.lattices = setting, heard, heard.lattices
         self.model, self.lookup, self.prior = setting.model_for(heard, said)

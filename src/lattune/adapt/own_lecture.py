@@ -7,7 +7,7 @@ import numpy as np
 
 from lattune import _native
 from lattune.adapt.lecture import Decoding, Lecture, Transcripts
-from lattune.adapt.setting import Heard, Setting
+from lattune.adapt.setting import LectureInput, Setting
 from lattune.arrays import Floats
 from lattune.estimate.model import Backward
 from lattune.estimate.own_words import ORDER, PARAMETERS, OwnCounts, for_decoding, mix_in
@@ -32,7 +32,7 @@ _OWN = slice(-len(PARAMETERS), None)
 class OwnLecture(Lecture):
     """Its lattices are also bound to an index of the n-grams that are likely in them."""
 
-    def __init__(self, setting: Setting, heard: Heard, said: Transcripts) -> None:
+    def __init__(self, setting: Setting, heard: LectureInput, said: Transcripts) -> None:
         """`said` has every transcript that may come to be counted."""
         super().__init__(setting, heard, said)
         lattices = heard.lattices

@@ -1,7 +1,7 @@
 """What was said: by utterance, or as one transcript for each recording."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from lattune.adapt.sources import own_file
@@ -12,8 +12,6 @@ from lattune.formats.transcripts.kaldi_data import transcripts_of
 from lattune.io.files import PathLike, read_fields
 from lattune.ngram.symbols import SymbolTable
 from lattune.scoring.alignment import DELETION, INSERTION, Transcripts, align_transcripts
-
-Words = Mapping[str, Sequence[str]]
 
 
 class Reference:
@@ -38,13 +36,13 @@ class Reference:
         own: dict[str, Sequence[str]] = {key: self.lines[key] for key in keys if key in self.lines}
         return own or ({lecture: self.lines[lecture]} if lecture in self.lines else {})
 
-    def units(self, lecture: str, hypotheses: Words) -> Words:
+    def units(self, lecture: str, hypotheses: Transcripts) -> Transcripts:
         """A lecture's hypotheses, which are in order of time, under the reference's ids."""
         if lecture in hypotheses or lecture not in self.of(lecture, hypotheses):
             return hypotheses
         return {lecture: list(chain.from_iterable(hypotheses.values()))}
 
-    def dealt(self, lecture: str, hypotheses: Words) -> dict[str, Sequence[str]]:
+    def dealt(self, lecture: str, hypotheses: Transcripts) -> dict[str, Sequence[str]]:
         """By utterance. A word of a whole transcript goes where it aligns with the hypotheses."""
         lines, units = self.of(lecture, hypotheses), self.units(lecture, hypotheses)
         if units is hypotheses:

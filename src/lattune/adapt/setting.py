@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lattune.adapt.grouping import lectures, read_lecture_of
-from lattune.adapt.misplaced import check_lattices
 from lattune.adapt.reference import Reference
-from lattune.adapt.sources import RunSources
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.adapt.sources import RunSources, check_lattices
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.build import model_of
 from lattune.api.lm.sources import SourceLike, Sources, model_spec, named_sources
 from lattune.arrays import Floats, Singles
@@ -50,7 +49,7 @@ class Request:
     """The arguments that every adaptation method takes; docs/adaptation.md describes them."""
 
     lattices: Inputs
-    words: Words | None
+    words: WordTable | None
     old_lm: OldLm | None
     sources: Mapping[str, SourceLike]
     spec: ModelSpec
@@ -73,7 +72,7 @@ class Request:
     def of(
         cls,
         lattices: Inputs,
-        words: Words | None,
+        words: WordTable | None,
         old_lm: OldLm | None,
         sources: Sources | None,
         options: Mapping[str, Any],
@@ -97,7 +96,7 @@ class LectureModel(NamedTuple):
     prior: Prior  # over the model's parameters and then, with own words, those of the mixing in
 
 
-class Heard(NamedTuple):
+class LectureInput(NamedTuple):
     """A lecture as it comes to a method."""
 
     name: str
@@ -186,7 +185,7 @@ class Setting:
     def reference_of(self, lecture: str, keys: Iterable[str]) -> dict[str, Sequence[str]]:
         return self.reference.of(lecture, keys) if self.reference else {}
 
-    def heard(self, name: str, lattices: Lattices) -> Heard:
+    def heard(self, name: str, lattices: Lattices) -> LectureInput:
         first_pass = self.first_pass.best_words(lattices, self.first_scales)
         materials, spec = self._materials if self.shared else self.sources.materials(name, 1)
         lattices = thinned(
@@ -198,7 +197,7 @@ class Setting:
             self.request.exact_removal,
         )
         reference = self.reference.dealt(name, first_pass) if self.reference else {}
-        return Heard(name, lattices, first_pass, reference, materials, spec)
+        return LectureInput(name, lattices, first_pass, reference, materials, spec)
 
     def _static(self, material: PreparedSource) -> StaticLm:
         """A finished model, or a quick one of a text."""
@@ -214,7 +213,7 @@ class Setting:
             self._statics[key] = static
         return static
 
-    def model_for(self, heard: Heard, said: Mapping[str, Sequence[str]]) -> LectureModel:
+    def model_for(self, heard: LectureInput, said: Mapping[str, Sequence[str]]) -> LectureModel:
         """A lecture's own has only those n-grams of a finished model that it or `said` uses."""
         if self.shared:
             return self.shared
@@ -226,7 +225,7 @@ class Setting:
         ]
         return self._model(parts, heard.spec, 1)
 
-    def keyword_cost(self, heard: Heard) -> Singles:
+    def keyword_cost(self, heard: LectureInput) -> Singles:
         """Per label, and then 0 for `NO_QUERY`."""
         word_of = self.symbols.word_of
         cost = np.zeros(max(word_of) + 2, np.float32)
@@ -236,7 +235,7 @@ class Setting:
             cost[list(word_of)] = -keywords.WEIGHT * bonus
         return cost
 
-    def whole_model(self, heard: Heard) -> TunableModel:
+    def whole_model(self, heard: LectureInput) -> TunableModel:
         return (self.shared or self._model(heard.materials, heard.spec, 1)).model
 
     def _model(

@@ -14,9 +14,8 @@ from lattune.errors import InputError, some
 from lattune.estimate.model import TunableModel
 from lattune.estimate.topics import weights as topic_weights
 from lattune.estimate.topics.models import TopicModels
-from lattune.lattice.best_path import Paths
+from lattune.lattice.best_path import Paths, nbest_paths
 from lattune.lattice.compose import NO_EVENT
-from lattune.lattice.nbest import nbest_paths
 from lattune.ngram.binding import Events
 from lattune.ngram.model import BackoffModel, exp_or_zero, ln_or_floor
 

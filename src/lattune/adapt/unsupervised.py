@@ -9,10 +9,10 @@ from lattune.adapt.own_lecture import OwnLecture
 from lattune.adapt.run.claim import claim_folder
 from lattune.adapt.run.outcome import Outcome, Step, changed
 from lattune.adapt.run.runner import Adapted, Run
-from lattune.adapt.setting import Heard, Request, Setting
-from lattune.api.keywords import taking
-from lattune.api.lattices.first_pass import OldLm, Words
+from lattune.adapt.setting import LectureInput, Request, Setting
+from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
+from lattune.api.options import taking
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.lattices.batches import Inputs
@@ -23,7 +23,7 @@ _SETTLED = 0.01  # of the utterances changed
 @taking(Request, ModelSpec, model_spec)
 def adapt_unsupervised(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     old_lm: OldLm | None = None,
     sources: Sources | None = None,
     *,
@@ -70,7 +70,7 @@ def adapt_unsupervised(
         topics = chosen_topics(setting.shared.model, topic_source)
     dynamic = topic_mixture == "dynamic"
 
-    def work(given: Heard) -> tuple[Outcome, Lecture, Decoding]:
+    def work(given: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
         lecture = open_lecture(setting, given, {})
         decodings = iterate(lecture, iterations)
         last = decodings[-1]
@@ -107,7 +107,7 @@ def adapt_unsupervised(
     return run.finish(run.each_lecture(work, setting.reference_of))
 
 
-def open_lecture(setting: Setting, heard: Heard, said: Transcripts) -> Lecture:
+def open_lecture(setting: Setting, heard: LectureInput, said: Transcripts) -> Lecture:
     return (OwnLecture if setting.own_words else Lecture)(setting, heard, said)
 
 

@@ -13,7 +13,7 @@ from lattune.estimate.assemble import assemble
 from lattune.estimate.prepared_source import prepare
 from lattune.estimate.source import Source
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.lm.sources import read_source
+from lattune.formats.lm.any_format import read_source
 from lattune.formats.text.corpus import Text, parse_corpus
 from lattune.io.files import PathLike
 from lattune.ngram.corpus import Corpus

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lattune.arrays import Floats, Ints, Longs, bin_sums
-from lattune.data_selection.chunks import Lines
+from lattune.data_selection.pool import Chunk
 from lattune.formats.text.corpus import tokenize
 from lattune.ngram.binding import bind_tokens
 from lattune.ngram.model import BackoffModel
@@ -25,11 +25,11 @@ class LineScores(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scorer:
+class LineScorer:
     """Models on one vocabulary that has `<unk>`. It can be sent to another process."""
 
     in_domain: BackoffModel
-    general: tuple[BackoffModel, ...] = ()  # none; one; or one for each of `Lines.halves`
+    general: tuple[BackoffModel, ...] = ()  # none; one; or one for each of `Chunk.halves`
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A vocabulary that has been used holds a native table, which a fresh one builds again.
@@ -38,7 +38,7 @@ class Scorer:
             replace(model, index=replace(model.index, vocabulary=vocabulary))
             for model in (self.in_domain, *self.general)
         )
-        return Scorer, (in_domain, tuple(general))
+        return LineScorer, (in_domain, tuple(general))
 
 
 def _tokenize_lines(chunk: bytes) -> tuple[Ints, bytes, Longs, Longs]:
@@ -56,7 +56,7 @@ def _ln_prob(model: BackoffModel, tokens: Ints) -> Floats:
     return bind_tokens(model.index, tokens).ln_prob(model)
 
 
-def score_chunk(chunk: Lines, scorer: Scorer | None) -> LineScores:
+def score_chunk(chunk: Chunk, scorer: LineScorer | None) -> LineScores:
     """H_in(line) - H_general(line), in bits per word and sentence end.
 
     It is H_in(line) without a general model, and 0 without a scorer.

@@ -16,10 +16,10 @@ from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameter, Parameters
 from lattune.estimate.pitman_yor.sample import sample
 from lattune.estimate.prepared_source import PreparedSource
-from lattune.estimate.selection import Component
-from lattune.estimate.smoothed import SmoothedComponent, spread
+from lattune.estimate.smoothed import SmoothedComponent, weighted_sd
 from lattune.estimate.smoothing import is_sampled, smoother_named
 from lattune.estimate.spec import ModelSpec, per_order
+from lattune.estimate.subset import Component
 from lattune.ngram.construct import unite
 from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.index import NgramIndex
@@ -204,7 +204,7 @@ def _terms(
         values = feature.of_histories(part.material)
         availability.note(feature, part, values)
         if values is not None:
-            prior_sd = 1.0 if use is None else 0.5 / spread(values, use)
+            prior_sd = 1.0 if use is None else 0.5 / weighted_sd(values, use)
             parameter = Parameter(
                 feature.name, float(feature is leading), prior_sd, tuned=mix == "gli"
             )

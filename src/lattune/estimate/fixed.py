@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lattune.arrays import Floats
-from lattune.estimate.selection import Estimate, Selection
+from lattune.estimate.subset import Estimate, IndexSubset
 from lattune.ngram.model import BackoffModel, exp_or_zero
 
 
@@ -14,7 +14,7 @@ from lattune.ngram.model import BackoffModel, exp_or_zero
 class FixedComponent:
     model: BackoffModel
 
-    def on(self, selection: Selection) -> Callable[[Floats], Estimate]:
+    def on(self, selection: IndexSubset) -> Callable[[Floats], Estimate]:
         prob = exp_or_zero(self.model.ln_prob[selection.entries])
         estimate = Estimate(prob, np.exp(self.model.ln_backoff[selection.contexts]), None)
         return lambda _: estimate

@@ -19,7 +19,7 @@ import numpy as np
 
 from lattune.arrays import Floats, Indices, Longs, bin_sums, take_rows
 from lattune.estimate.incidence import Incidence
-from lattune.estimate.selection import Component, Selection, local_numbers
+from lattune.estimate.subset import Component, IndexSubset, local_numbers
 from lattune.ngram.index import NgramIndex
 
 _MIN_REST = 1e-13  # what rounding leaves when a history lists every word
@@ -56,7 +56,7 @@ class Mixture:
         needed[entries] = needed_contexts[contexts] = True
         if len(self.components) > 1:
             needed[siblings] = needed_contexts[index.backoff[contexts]] = True
-        selection = Selection.covering(index, needed, needed_contexts)
+        selection = IndexSubset.covering(index, needed, needed_contexts)
         estimators = [component.on(selection) for component in self.components]
         wanted = local_numbers(selection.entries, entries)
         own = local_numbers(selection.contexts, contexts)
@@ -119,7 +119,7 @@ class Mixture:
         return mixed
 
     def _weights_on(
-        self, selection: Selection
+        self, selection: IndexSubset
     ) -> Callable[[Floats], tuple[Floats, Callable[[Floats, Floats], None]]]:
         """λ, as components × contexts, and its backward pass."""
         sizes = np.diff(selection.context_starts)

@@ -12,7 +12,7 @@ from lattune.estimate.incidence import Incidence
 from lattune.estimate.mixture import Mixture
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.prepared_source import PreparedSource
-from lattune.estimate.selection import Selection
+from lattune.estimate.subset import IndexSubset
 from lattune.ngram.binding import Events
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import LN_ZERO, BackoffModel, ln_or_floor
@@ -45,7 +45,7 @@ class TunableModel:
     def evaluate(self, values: Floats, jobs: int = 1) -> BackoffModel:
         index, components = self.index, self.mixture.components
         if len(components) == 1:
-            prob, backoff, _ = components[0].on(Selection.everything(index, jobs))(values)
+            prob, backoff, _ = components[0].on(IndexSubset.everything(index, jobs))(values)
         else:
             everything = self.mixture.on(np.arange(len(index)), np.arange(1, index.context_count))
             prob, backoff, _ = everything(values)

@@ -16,8 +16,8 @@ from lattune.arrays import Floats, Indices, Longs, Mask, bin_sums
 from lattune.estimate.classes import Classes, classify
 from lattune.estimate.incidence import Incidence
 from lattune.estimate.parameters import Parameter, Parameters
-from lattune.estimate.selection import Estimate, Selection, part_of
 from lattune.estimate.smoothing.base import MAX_DISCOUNTS, Smoother, Split, SplitBackward
+from lattune.estimate.subset import Estimate, IndexSubset, part_of
 from lattune.ngram.corpus import NgramCounts
 from lattune.parallel import blocks, run_all
 
@@ -111,7 +111,7 @@ class SmoothedComponent:
                 f"vocabulary); these fell back: {', '.join(fallbacks)}"
             )
 
-    def on(self, selection: Selection) -> Callable[[Floats], Estimate]:
+    def on(self, selection: IndexSubset) -> Callable[[Floats], Estimate]:
         layouts = [self._layout(selection, n) for n in range(1, len(self.orders) + 1)]
         uniform = self.uniform[self.index.word[part_of(selection.entries, layouts[0].entries)]]
         last: dict[bytes, Estimate] = {}
@@ -124,7 +124,7 @@ class SmoothedComponent:
 
         return estimate
 
-    def _layout(self, selection: Selection, n: int) -> _Layout:
+    def _layout(self, selection: IndexSubset, n: int) -> _Layout:
         classes, starts = self.orders[n - 1].classes, self.index.starts
         entries, contexts = selection.entry_span(n), selection.context_span(n)
         if isinstance(selection.entries, slice) or isinstance(selection.contexts, slice):
@@ -148,7 +148,7 @@ class SmoothedComponent:
         return shares
 
     def _estimate(
-        self, selection: Selection, layouts: list[_Layout], uniform: Floats, values: Floats
+        self, selection: IndexSubset, layouts: list[_Layout], uniform: Floats, values: Floats
     ) -> Estimate:
         shares = self._shares(values)
         history, lower = selection.history, selection.lower
@@ -226,10 +226,10 @@ class SmoothedComponent:
 
 
 def _weight_parameter(name: str, feature: Floats, classes: Classes) -> Parameter:
-    return Parameter(name, 0.0, 0.25 / spread(feature, classes.size * classes.count))
+    return Parameter(name, 0.0, 0.25 / weighted_sd(feature, classes.size * classes.count))
 
 
-def spread(feature: Floats, weight: Floats) -> float:
+def weighted_sd(feature: Floats, weight: Floats) -> float:
     """A feature's weighted standard deviation, which makes its prior free of its unit."""
     total = max(weight.sum(), 1e-300)
     mean = (feature * weight).sum() / total

@@ -1,16 +1,17 @@
-"""The cheapest path through each lattice."""
+"""The cheapest paths through each lattice: one, the n best, or one under each of many scales."""
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattune import _native
 from lattune.arrays import Floats, Ints, Longs, Mask, Singles, offsets_of
 from lattune.errors import InputError
-from lattune.lattice.batch import Topology
+from lattune.lattice.batch import Lattices, Topology
 from lattune.ngram.symbols import EPSILON
 
 log = logging.getLogger(__name__)
@@ -73,3 +74,44 @@ def best_paths(
     single = graph_cost.dtype == np.float32
     search: Any = _native.best_paths_single if single else _native.best_paths_double
     return Paths(*search(*topology.arrays, graph_cost, acoustic_cost, 1 / lmwt, penalty))
+
+
+class NBest(NamedTuple):
+    first_path: Longs  # per utterance, then the number of paths
+    paths: Paths  # each utterance's, cheapest first
+
+
+def nbest_paths(topology: Topology, cost: Floats, n: int) -> NBest:
+    """The cheapest path of each of the `n` cheapest word sequences, or of all if there are fewer.
+
+    `cost` is per arc, as from `scaled_costs`. An arc that costs +inf is never taken.
+    """
+    if n < 1:
+        raise InputError(f"an n-best list needs at least 1 entry, not {n}")
+    first_path, *paths = _native.nbest_paths(*topology.arrays, cost, min(n, 2**62))
+    return NBest(first_path, Paths(*paths))
+
+
+NO_PATH = -1
+
+
+class Winners(NamedTuple):
+    """Each utterance's distinct best word sequences, as rows of labels."""
+
+    first_label: Longs  # per row, then the number of labels
+    labels: Ints
+    row: Longs  # per utterance and setting: the winner, or NO_PATH
+
+
+def sweep_paths(batch: Lattices, settings: Sequence[tuple[float, float]]) -> Winners:
+    """The words that `best_paths` finds for each (lmwt, penalty), ties included."""
+    for setting in settings:
+        check_scales(*setting)
+    first_label, labels, row = _native.sweep_paths(
+        *batch.topology.arrays,
+        batch.graph_cost,
+        batch.acoustic_cost,
+        np.array([1 / lmwt for lmwt, _ in settings], np.float32),
+        np.array([penalty for _, penalty in settings], np.float32),
+    )
+    return Winners(first_label, labels, row.reshape(len(batch), len(settings)))

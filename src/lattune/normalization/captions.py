@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Iterator
 
-from lattune.formats.markup import TIMING
+from lattune.formats.detect import TIMING
 from lattune.normalization.passages import Passage, is_punctuated
 
 _TIME = re.compile(r"(?:([0-9]+):)?([0-9]+):([0-9]+)(?:[.,]([0-9]+))?")

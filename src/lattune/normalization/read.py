@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from lattune.errors import InputError
-from lattune.formats.markup import SNIFFED_CHARACTERS, TIMING, markup_of
+from lattune.formats.detect import SNIFFED_CHARACTERS, TIMING, markup_of
 from lattune.io.files import PathLike, read_blocks
 from lattune.normalization.captions import read_captions
 from lattune.normalization.decoding import decode

@@ -5,9 +5,8 @@ from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
-from lattune.scoring.alignment import Alignment
+from lattune.scoring.alignment import DELETION, INSERTION, Alignment
 from lattune.scoring.counts import ErrorCounts
-from lattune.scoring.rules import DELETION, INSERTION
 
 
 class Edit(NamedTuple):

@@ -14,7 +14,7 @@ from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.run.provenance import digest
 from lattune.adapt.run.request_file import Reopened, read_request
 from lattune.adapt.run.transcripts import TranscriptStore
-from lattune.adapt.setting import Heard
+from lattune.adapt.setting import LectureInput
 from lattune.errors import InputError
 from lattune.formats.transcripts.kaldi_data import read_segments
 from lattune.io.files import PathLike, split_fields
@@ -125,7 +125,7 @@ class Workbench:
             active.finish(list(outcomes.values()))
             self._outcomes = outcomes
 
-    def _work(self, heard: Heard) -> tuple[Outcome, Lecture, Decoding]:
+    def _work(self, heard: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
         done = self._active.work(heard)
         self._sheets[heard.lattices.keys[0]] = Sheet.of(done[2], self._active.plan.strategy)
         return done

@@ -12,8 +12,8 @@ from lattune import _native
 from lattune.arrays import Floats, Ints, Longs, bin_sums, offsets_of, take_rows
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameter
+from lattune.lattice.best_path import nbest_paths
 from lattune.lattice.bound import BoundLattices
-from lattune.lattice.nbest import nbest_paths
 from lattune.ngram.binding import Events
 from lattune.ngram.symbols import SymbolTable
 from lattune.scoring.alignment import CORRECT, RULES

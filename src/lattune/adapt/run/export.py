@@ -29,6 +29,7 @@ from lattune.formats.transcripts.subtitles import Span, cues, srt_text, vtt_text
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import Files, check_outputs, suffix_of
+from lattune.scoring.alignment import Transcripts
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +40,6 @@ _OTHER_SUFFIXES = (  # they promise a format that is not written
     *("csv", "xls", "xlsx", "ods", "ass", "ssa", "ttml", "sbv", "stm", "trn", "textgrid", "eaf"),
 )
 _CHARACTERS_PER_S = 15  # the pace assumed for a segment that runs to the end of its recording
-
-Words = Mapping[str, Sequence[str]]
 
 
 def export_transcript(
@@ -145,7 +144,7 @@ def _contents(
     }
 
 
-def _corrections(run: Path, hypotheses: Words) -> dict[str, list[str]]:
+def _corrections(run: Path, hypotheses: Transcripts) -> dict[str, list[str]]:
     store, offer = TranscriptStore(run), run / "offered.json"
     if store.todo.is_file():
         taken = read_record(run, "offered")["sha256"] if offer.exists() else []
@@ -161,7 +160,7 @@ def _corrections(run: Path, hypotheses: Words) -> dict[str, list[str]]:
 
 
 def _of_lecture(
-    run: Path, results: Mapping[str, Any], words: Words, lecture: str
+    run: Path, results: Mapping[str, Any], words: Transcripts, lecture: str
 ) -> dict[str, list[str]]:
     names = [one["name"] for one in results["lectures"]]
     if lecture not in names:
@@ -193,7 +192,7 @@ def _run_segments(run: Path, results: Mapping[str, Any]) -> Path:
 
 
 def _timed(
-    words: Words, spans: Mapping[str, Segment], source: PathLike
+    words: Transcripts, spans: Mapping[str, Segment], source: PathLike
 ) -> dict[str, list[list[Span]]]:
     """The words of each utterance of each recording."""
     if missing := [key for key in words if key not in spans]:

@@ -14,7 +14,7 @@ RUN_FILES = (
     *("hyp.txt", "report.html", "results.json"),
     *("transcripts.txt", "todo.txt", "request.json", "offered.json"),
 )
-TUNED_FILES = "parameters.json", "lm.arpa.gz"  # of a discriminative run
+TUNED_FILES: tuple[str, str] = "parameters.json", "lm.arpa.gz"  # of a discriminative run
 LM_FILES, LATTICE_FILE = ("lm.arpa.gz", "G.fst"), "lat.gz"
 WORDS_FILE = "lattice-words.txt"  # for those two, if the run had no words.txt
 LECTURE_FILES = "outcome.json", "parameters.json", *LM_FILES, LATTICE_FILE, WORDS_FILE

@@ -29,7 +29,7 @@ from lattune.adapt.run.provenance import (
     lattices_digest,
 )
 from lattune.adapt.run.summary import summarise
-from lattune.adapt.setting import Heard, Setting
+from lattune.adapt.setting import LectureInput, Setting
 from lattune.adapt.sources import own_file
 from lattune.cluster import spread
 from lattune.errors import InputError, some
@@ -53,7 +53,7 @@ log = logging.getLogger(__name__)
 LECTURE_ERRORS = ValueError, ArithmeticError, MemoryError  # these stop one lecture, not the run
 
 # Adapts one lecture. The Lecture and its last Decoding are for writing models and lattices.
-Work = Callable[[Heard], tuple[Outcome, Lecture, Decoding]]
+Work = Callable[[LectureInput], tuple[Outcome, Lecture, Decoding]]
 # Given a lecture's name and utterance ids: whatever else its outcome depends on, as plain data.
 Uses = Callable[[str, Sequence[str]], object]
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from lattune.adapt.reference import Reference, Words
+from lattune.adapt.reference import Reference
 from lattune.adapt.run.outcome import Outcome, changed
 from lattune.api.scoring.score import report_mismatches
 from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
@@ -14,7 +14,7 @@ from lattune.scoring.mapsswe import mapsswe
 Figures = dict[str, Any]
 
 
-def _joined(parts: Iterable[Words]) -> Words:
+def _joined(parts: Iterable[Transcripts]) -> Transcripts:
     return {key: words for part in parts for key, words in part.items()}
 
 
@@ -26,7 +26,7 @@ def _errors(alignment: Alignment) -> Figures:
 def _figures(
     outcomes: Sequence[Outcome],
     reference: Transcripts | None,
-    units: Callable[[str, Words], Words],
+    units: Callable[[str, Transcripts], Transcripts],
     name: str | None = None,
 ) -> Figures:
     """A lecture that settled early keeps its last result in the later steps.
@@ -34,7 +34,7 @@ def _figures(
     The reference's `name` is given for the whole run, whose mismatches are then reported.
     """
 
-    def by_unit(parts: Iterable[Words]) -> Words:
+    def by_unit(parts: Iterable[Transcripts]) -> Transcripts:
         return _joined(units(o.name, part) for o, part in zip(outcomes, parts, strict=True))
 
     first = last = _joined(o.first_pass for o in outcomes)

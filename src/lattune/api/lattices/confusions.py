@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from lattune.api.lattices.decode import aligned, searched
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.decode import searched, timed_networks
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError
 from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lattices.kaldi_tables import write_table
@@ -51,7 +51,7 @@ class ConfusionNetwork:
 
 def confusions(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     *,
     old_lm: OldLm | None = None,
     beam: float | None = None,
@@ -66,7 +66,7 @@ def confusions(
     symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
     found: dict[str, ConfusionNetwork] = {}
     for batch, paths in searched(first_pass, scales, beam):
-        networks = aligned(batch, paths, scales, mbr=mbr)
+        networks = timed_networks(batch, paths, scales, mbr=mbr)
         found.update(zip(batch.keys, _unpacked(networks, symbols), strict=True))
     return found
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.arrays import bin_sums, offsets_of
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs, write_lattices
@@ -19,8 +19,7 @@ from lattune.io.files import PathLike, write_binary
 from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, table_files
 from lattune.io.specifiers import listed_inputs
 from lattune.lattice.batch import FINAL, Lattices
-from lattune.lattice.best_path import Paths
-from lattune.lattice.nbest import nbest_paths
+from lattune.lattice.best_path import Paths, nbest_paths
 from lattune.lattice.posteriors import scaled_costs
 from lattune.lattice.reshape import linear_lattices, pruned, united
 from lattune.lattice.words import check_labels
@@ -83,7 +82,7 @@ def prune_lattices(
     max_depth: float | None = None,
     lmwt: float = 10,
     penalty: float = 0,
-    words: Words | None = None,
+    words: WordTable | None = None,
     old_lm: OldLm | None = None,
     allow_pipes: bool = False,
 ) -> int:
@@ -118,7 +117,7 @@ def prune_lattices(
 
 def write_nbest(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     *,
     n: int = 10,
     old_lm: OldLm | None = None,
@@ -187,7 +186,7 @@ def _entries(batch: Lattices, paths: Paths) -> list[Entry]:
 
 
 def _to_write(
-    lattices: Inputs, words: Words | None, old_lm: OldLm | None, allow_pipes: bool
+    lattices: Inputs, words: WordTable | None, old_lm: OldLm | None, allow_pipes: bool
 ) -> FirstPass:
     return FirstPass(
         lattices,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import some
 from lattune.formats.lattices.batches import Inputs
 from lattune.lattice.batch import Lattices
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def decode(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     *,
     old_lm: OldLm | None = None,
     lmwt: float = 10,
@@ -42,7 +42,7 @@ def decode(
     hypotheses: dict[str, list[str]] = {}
     for batch, paths in searched(first_pass, scales, beam):
         if mbr:
-            labels = aligned(batch, paths, scales, mbr=True).words()
+            labels = timed_networks(batch, paths, scales, mbr=True).words()
         else:
             labels = paths.labels(batch.topology)
         found = spelled(*labels, first_pass.words, batch.keys, batch.origin)
@@ -69,7 +69,7 @@ def searched(
         )
 
 
-def aligned(batch: Lattices, paths: Paths, scales: Scales, *, mbr: bool) -> Networks:
+def timed_networks(batch: Lattices, paths: Paths, scales: Scales, *, mbr: bool) -> Networks:
     """The confusion networks, with times, of what `searched` yields."""
     cost = scales.sharpness * scales.cost(batch.topology, batch.graph_cost, batch.acoustic_cost)
     frames = np.diff(batch.first_frame)

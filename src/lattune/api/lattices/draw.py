@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lattices.drawings import dot_text, svg_text
@@ -30,7 +30,7 @@ class Drawing(NamedTuple):
 
 def draw_lattice(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     out: PathLike | None = None,
     *,
     utterance: str | None = None,

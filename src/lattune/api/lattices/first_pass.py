@@ -38,7 +38,7 @@ from lattune.wfst.decompile import decompile
 log = logging.getLogger(__name__)
 
 OldLm = Lm | BackoffModel | BackoffWfst
-Words = PathLike | SymbolTable
+WordTable = PathLike | SymbolTable
 
 KALDI_SCALES, SPHINX_LMWT = Scales(10.0, 0.0), 9.5
 # An end-to-end score has an LM in it already, so another counts little, and what it charges for a
@@ -54,7 +54,7 @@ class FirstPass:
     def __init__(
         self,
         lattices: Inputs,
-        words: Words | None = None,
+        words: WordTable | None = None,
         old_lm: OldLm | None = None,
         *,
         needs_words: bool = True,
@@ -290,7 +290,7 @@ def _unspelled(origin: str) -> InputError:
 def read_lattices(
     lattices: Inputs,
     *,
-    words: Words | None = None,
+    words: WordTable | None = None,
     transition_ids: bool = True,
     allow_pipes: bool = False,
     jobs: int | None = 1,

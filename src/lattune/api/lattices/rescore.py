@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.language_model import Lm, backoff_model
 from lattune.arrays import Singles
 from lattune.cluster import spread
@@ -47,7 +47,7 @@ class Rescored:
 
 def rescore(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     old_lm: OldLm | None = None,
     lm: Lm | BackoffModel | None = None,
     *,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.scoring.score import wer
 from lattune.arrays import Longs
 from lattune.errors import InputError, some
@@ -18,9 +18,8 @@ from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import Files, check_outputs
 from lattune.io.specifiers import listed_inputs
-from lattune.lattice.best_path import check_scales
+from lattune.lattice.best_path import NO_PATH, check_scales, sweep_paths
 from lattune.lattice.posteriors import Scales
-from lattune.lattice.sweep import NO_PATH, sweep_paths
 from lattune.lattice.words import spelled
 from lattune.progress import track
 from lattune.scoring.alignment import SUBSTITUTION, Transcripts, align_transcripts
@@ -28,7 +27,7 @@ from lattune.scoring.counts import ErrorCounts
 
 log = logging.getLogger(__name__)
 
-Setting = tuple[float, float]  # lmwt and penalty
+SweepPoint = tuple[float, float]  # lmwt and penalty
 MAX_SETTINGS = 10_000
 
 
@@ -36,8 +35,8 @@ MAX_SETTINGS = 10_000
 class Sweep:
     """`best` is chosen on the set being scored, so its WER is optimistic for any other."""
 
-    counts: dict[Setting, ErrorCounts]  # by (lmwt, penalty)
-    best: Setting
+    counts: dict[SweepPoint, ErrorCounts]  # by (lmwt, penalty)
+    best: SweepPoint
     hypotheses: dict[str, list[str]]  # under `best`
 
     def as_dict(self) -> dict[str, Any]:
@@ -48,7 +47,7 @@ class Sweep:
 
 def sweep(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     ref: PathLike | Transcripts | None = None,
     *,
     old_lm: OldLm | None = None,
@@ -108,7 +107,7 @@ def sweep(
     return result
 
 
-def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) -> list[Setting]:
+def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) -> list[SweepPoint]:
     if isinstance(lmwts, str) or isinstance(penalties, str):
         raise TypeError("lmwt and penalty must be numbers or iterables of numbers, not strings")
     lists = (given if isinstance(given, Iterable) else [given] for given in (lmwts, penalties))
@@ -147,12 +146,12 @@ def _scored(
     ]
 
 
-def wer_lines(result: Sweep) -> dict[Setting, str]:
+def wer_lines(result: Sweep) -> dict[SweepPoint, str]:
     """Each setting's WER line, followed by Kaldi's name for its file."""
     return {s: f"{_wer_line(counts)} {_file_name(s)}" for s, counts in result.counts.items()}
 
 
-def _file_name(setting: Setting) -> str:
+def _file_name(setting: SweepPoint) -> str:
     return f"wer_{str(setting[0]).removesuffix('.0')}_{setting[1]}"
 
 

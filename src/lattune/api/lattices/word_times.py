@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Mapping
 
-from lattune.api.lattices.decode import aligned, searched
-from lattune.api.lattices.first_pass import FirstPass, OldLm, Words
+from lattune.api.lattices.decode import searched, timed_networks
+from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs
-from lattune.formats.transcripts.ctm_out import TimedWord
+from lattune.formats.transcripts.ctm import TimedWord
 from lattune.formats.transcripts.kaldi_data import Segment, read_segments
 from lattune.io.files import PathLike
 from lattune.ngram.symbols import EPSILON
@@ -19,7 +19,7 @@ _LENGTH_TOLERANCE = 1.25  # the usual shifts differ by a factor of 4/3 or more
 
 def timed_words(
     lattices: Inputs,
-    words: Words | None = None,
+    words: WordTable | None = None,
     *,
     frame_shift_s: float | None = None,
     segments: PathLike | None = None,
@@ -58,7 +58,7 @@ def timed_words(
                 f"{segments}: has no line for {some(missing)} of {batch.origin}; "
                 "give the segments file of the data that was decoded"
             )
-        networks = aligned(batch, paths, scales, mbr=mbr)
+        networks = timed_networks(batch, paths, scales, mbr=mbr)
         assert networks.begin_frame is not None and networks.end_frame is not None
         begins, ends = networks.begin_frame.tolist(), networks.end_frame.tolist()
         labels, confidences = networks.chosen.tolist(), networks.chosen_posterior.tolist()

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from lattune.api.keywords import taking
+from lattune.api.lm.count import size_in_bytes
 from lattune.api.lm.language_model import LanguageModel, check_model_output, made_from
-from lattune.api.lm.sharded_counts import size_in_bytes
 from lattune.api.lm.sources import Sources, load_materials, model_inputs, model_spec
+from lattune.api.options import taking
 from lattune.estimate.assemble import assemble, needs_sampling
 from lattune.estimate.auto import PRIOR, richest, start_values
 from lattune.estimate.model import TunableModel

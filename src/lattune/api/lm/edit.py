@@ -6,7 +6,7 @@ from lattune.api.lm.language_model import LanguageModel, Lm, backoff_model, made
 from lattune.errors import InputError
 from lattune.estimate.boost import boosted, new_words
 from lattune.estimate.prune import pruned_by_threshold, pruned_to_size
-from lattune.formats.text.phrases import Phrases, read_phrases
+from lattune.formats.text.word_lists import Phrases, read_phrases
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lattune.errors import InputError
+from lattune.formats.detect import SNIFFED_CHARACTERS, markup_of
 from lattune.formats.lm.arpa import DATA_LINE
 from lattune.formats.lm.counts import looks_like_counts
-from lattune.formats.markup import SNIFFED_CHARACTERS, markup_of
 from lattune.formats.text.corpus import folder_files
 from lattune.io.files import PathLike, read_blocks, wide_encoding
 from lattune.io.outputs import suffix_of

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from lattune.api.lm.count import count_in_shards
 from lattune.api.lm.labelled_sources import split_view, with_labels
 from lattune.api.lm.language_model import LanguageModel, backoff_model
-from lattune.api.lm.sharded_counts import count_in_shards
 from lattune.arrays import Floats
 from lattune.cluster import on_cluster
 from lattune.errors import InputError, some
 from lattune.estimate.features import Feature
-from lattune.estimate.pool import pooled
+from lattune.estimate.pooled import pooled
 from lattune.estimate.prepared_source import (
     DEFAULT_ORDER,
     PreparedSource,
@@ -30,13 +30,13 @@ from lattune.estimate.prepared_source import (
 )
 from lattune.estimate.source import Source
 from lattune.estimate.spec import ModelSpec
+from lattune.formats.detect import doubted
+from lattune.formats.lm.any_format import ParseText, read_source
 from lattune.formats.lm.counts import read_ngram_values
 from lattune.formats.lm.model_toml import read_model_options
-from lattune.formats.lm.sources import ParseText, read_source
-from lattune.formats.look_alikes import doubted
 from lattune.formats.text.corpus import Text, is_path, parse_corpus, short_name, text_bytes
 from lattune.formats.text.metadata import metadata_path, read_metadata
-from lattune.formats.text.word_list import read_word_list
+from lattune.formats.text.word_lists import read_word_list
 from lattune.io.files import PathLike
 from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.index import ABSENT

@@ -10,7 +10,7 @@ import numpy as np
 
 from lattune.arrays import Ints, Mask
 from lattune.errors import InputError
-from lattune.formats.look_alikes import doubted
+from lattune.formats.detect import doubted
 from lattune.formats.text.corpus import Text, is_path, text_bytes, tokenize
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.perplexity import Perplexity, TokenScores, score_tokens

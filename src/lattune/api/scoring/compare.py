@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lattune.api.keywords import taking
+from lattune.api.options import taking
 from lattune.api.scoring.score import aligned
 from lattune.errors import InputError, check_seed
 from lattune.io.files import PathLike

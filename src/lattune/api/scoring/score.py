@@ -8,8 +8,8 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from lattune.api.keywords import taking
-from lattune.api.scoring.pairing import paired, with_ids_of
+from lattune.api.options import taking
+from lattune.api.scoring.utterances import paired, with_ids_of
 from lattune.errors import InputError, some
 from lattune.formats.transcripts.any_format import Side, read_side
 from lattune.formats.transcripts.kaldi_data import read_segments, speakers_of

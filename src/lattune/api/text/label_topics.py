@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lattune.errors import InputError, some
-from lattune.estimate.topics.sampler import HELD_SWEEPS, ROUND, Chain, Sampler
+from lattune.estimate.topics.sampler import HELD_SWEEPS, ROUND, LdaState, Sampler
 from lattune.formats.lm.checkpoint import read_checkpoint, write_checkpoint
 from lattune.formats.text.corpus import Text, is_path, read_corpus
 from lattune.formats.text.labels import MARKS, MOST_LABELS, Labels, write_labels
@@ -129,7 +129,7 @@ def _group_names(text: Text, corpus: Corpus, column: str) -> list[str]:
     return names
 
 
-def _run(sampler: Sampler, iterations: int, by: str | None, checkpoint: Path | None) -> Chain:
+def _run(sampler: Sampler, iterations: int, by: str | None, checkpoint: Path | None) -> LdaState:
     """Only whole rounds are saved, so that a run gives the same labels however it was cut up."""
     chain = sampler.start()
     digest = hashlib.sha256(sampler.corpus.tokens.astype("<i4").tobytes())
@@ -154,11 +154,11 @@ def _run(sampler: Sampler, iterations: int, by: str | None, checkpoint: Path | N
     return chain
 
 
-def _arrays(chain: Chain) -> dict[str, np.ndarray]:
+def _arrays(chain: LdaState) -> dict[str, np.ndarray]:
     return {name: np.asarray(value) for name, value in chain._asdict().items()}
 
 
-def _resume(checkpoint: Path, inputs: dict[str, str], fresh: Chain) -> Chain:
+def _resume(checkpoint: Path, inputs: dict[str, str], fresh: LdaState) -> LdaState:
     stored = read_checkpoint(checkpoint, inputs, _arrays(fresh))
     values: list[Any] = [array if array.ndim else array.item() for array in stored.values()]
-    return Chain(*values)
+    return LdaState(*values)

@@ -13,7 +13,7 @@ from typing import Literal
 
 from lattune.errors import InputError, some
 from lattune.formats.text.metadata import metadata_path
-from lattune.formats.text.word_list import read_word_list
+from lattune.formats.text.word_lists import read_word_list
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_binary
 from lattune.io.outputs import Files, check_outputs

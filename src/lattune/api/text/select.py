@@ -15,15 +15,14 @@ import numpy as np
 from lattune.api.lm.language_model import LanguageModel
 from lattune.api.lm.sources import Sources, model_inputs, named_sources
 from lattune.cluster import spread
-from lattune.data_selection.chunks import numbered_lines
 from lattune.data_selection.models import domain_model, domain_words, text_model
+from lattune.data_selection.pool import numbered_lines, sample_lines
 from lattune.data_selection.ranking import DOCUMENT_TAG, Cut, Ranking
-from lattune.data_selection.sample import sample_lines
-from lattune.data_selection.scores import Scorer, score_chunk
+from lattune.data_selection.scores import LineScorer, score_chunk
 from lattune.errors import InputError, check_seed, some
 from lattune.estimate.prepared_source import DEFAULT_ORDER
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.look_alikes import doubted
+from lattune.formats.detect import doubted
 from lattune.formats.text.corpus import Text, read_corpus, text_bytes
 from lattune.io.files import PathLike, read_blocks, write_binary
 from lattune.io.outputs import Files, check_outputs
@@ -125,7 +124,7 @@ def rank(
     vocabulary, size = domain_words(sources, jobs)
     scorer = None
     if method != "random":
-        scorer = Scorer(domain_model(sources, vocabulary, order, dev, jobs))
+        scorer = LineScorer(domain_model(sources, vocabulary, order, dev, jobs))
     if scorer and method == "moore-lewis":
         chunks = numbered_lines(paths if general is None else [general])
         texts: list[Iterable[bytes]]
@@ -138,7 +137,7 @@ def rank(
         name = some(named) if general is None else "the general text"
         shared = scorer.in_domain.index.vocabulary
         models = tuple(text_model(text, name, shared, order, jobs) for text in texts)
-        scorer = Scorer(scorer.in_domain, models)
+        scorer = LineScorer(scorer.in_domain, models)
     scores = spread(partial(score_chunk, scorer=scorer), numbered_lines(paths), jobs)
     if method == "random":
         scores = (part._replace(bits=shuffling.random(len(part.bits))) for part in scores)

@@ -106,7 +106,7 @@ def ctm(
 ) -> None:
     """Write words with times and confidences. Times are approximate unless word-aligned."""
     from lattune.api.lattices.word_times import timed_words
-    from lattune.formats.transcripts.ctm_out import write_ctm
+    from lattune.formats.transcripts.ctm import write_ctm
     from lattune.io.outputs import check_outputs
 
     if not out:

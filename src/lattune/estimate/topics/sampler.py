@@ -3,14 +3,15 @@
 A label below `topics` is a topic, in state 0; any other is `topics + state - 1`.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from lattune import _native
 from lattune.arrays import Floats, Ints, bin_sums
-from lattune.estimate.topics.dirichlet import DirichletRows
 from lattune.formats.text.labels import SYNTAX
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import EOS_ID
@@ -24,7 +25,34 @@ _TOPIC_SHARE = 0.3  # of the tokens, at the start
 _FIRST_PRIORS = (0.2, 0.01, 0.01, 0.1)
 
 
-class Chain(NamedTuple):
+class DirichletRows:
+    def __init__(self, counts: Ints) -> None:
+        self._width = counts.shape[1]
+        self._cells = np.unique(counts[counts > 0], return_counts=True)
+        self._totals = np.unique(counts.sum(axis=1), return_counts=True)
+
+    def log_probability(self, prior: float) -> float:
+        """ln p of the draws that were counted, with each row's distribution integrated out."""
+        (cell, cells), (total, rows), mass = self._cells, self._totals, prior * self._width
+        above = cells * (gammaln(cell + prior) - gammaln(prior))
+        below = rows * (gammaln(total + mass) - gammaln(mass))
+        return float(above.sum() - below.sum())
+
+    def resample(self, prior: float, rng: np.random.Generator) -> float:
+        """Metropolis steps with log-normal proposals, under an exponential hyperprior of mean 1."""
+
+        def log_density(value: float) -> float:  # of ln(value), in which proposals are symmetric
+            return self.log_probability(value) - value + math.log(value)
+
+        current = log_density(prior)
+        for step in _LOG_STEPS * (_PROPOSALS // len(_LOG_STEPS)):
+            proposal = prior * math.exp(step * rng.standard_normal())
+            if (proposed := log_density(proposal)) > current - rng.standard_exponential():
+                prior, current = proposal, proposed
+        return prior
+
+
+class LdaState(NamedTuple):
     """All that later sweeps depend on."""
 
     sweeps: int
@@ -44,7 +72,7 @@ class Sampler:
     order: int
     seed: int
 
-    def start(self) -> Chain:
+    def start(self) -> LdaState:
         """The words that say most about their document get a random topic. Of the others, the
         commonest get a state each, and the rest a random one.
         """
@@ -61,7 +89,7 @@ class Sampler:
         label = np.where(own[tokens] > 0, own[tokens], label)
         topic = rng.integers(0, self.topics, len(tokens), np.int32)
         label = np.where(topical[tokens], topic, label)
-        return Chain(0, label, np.array(_FIRST_PRIORS), label, 0, -np.inf)
+        return LdaState(0, label, np.array(_FIRST_PRIORS), label, 0, -np.inf)
 
     def _divergence(self, word: Ints, document: Ints) -> Floats:
         """KL(p(document | word) ‖ p(document)) per word id: high for a rare or a bursty word."""
@@ -71,7 +99,7 @@ class Sampler:
         terms = given * np.log(given / share)
         return bin_sums(keys >> 32, terms, len(self.corpus.vocabulary)).round(9)
 
-    def advance(self, chain: Chain, sweeps: int) -> Chain:
+    def advance(self, chain: LdaState, sweeps: int) -> LdaState:
         """Sweep, then sample the priors. Held samples only count until there is a free one."""
         rng = np.random.default_rng([self.seed, 1 + chain.sweeps])
         held = chain.sweeps < HELD_SWEEPS
@@ -82,7 +110,7 @@ class Sampler:
         log_probability = sum(table.log_probability(prior) for table, prior in pairs)
         done, priors = chain.sweeps + sweeps, np.array([prior for _, prior in pairs])
         if chain.sweeps <= HELD_SWEEPS or log_probability > chain.best_log_probability:
-            return Chain(done, label, priors, label, done, log_probability)
+            return LdaState(done, label, priors, label, done, log_probability)
         return chain._replace(sweeps=done, label=label, priors=priors)
 
     def sweep(
@@ -108,3 +136,7 @@ class Sampler:
         """Of the words alone."""
         label = label[self.corpus.tokens > EOS_ID]
         return np.maximum(label - self.topics + 1, 0), np.where(label < self.topics, label, SYNTAX)
+
+
+_PROPOSALS = 20
+_LOG_STEPS = (0.5, 0.05)  # in turn: the posterior is wide for a small text, narrow for a large one

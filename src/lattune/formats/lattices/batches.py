@@ -25,7 +25,6 @@ from lattune.formats.lattices.slf_text import is_slf
 from lattune.formats.lattices.symbols import symbols_of
 from lattune.io.archive_writer import ArchiveWriter, write_archive
 from lattune.io.files import PathLike
-from lattune.io.read_ahead import read_ahead
 from lattune.io.specifiers import (
     Archive,
     BrokenStream,
@@ -38,7 +37,7 @@ from lattune.io.specifiers import (
 from lattune.lattice.batch import Lattices
 from lattune.lattice.words import relabelled
 from lattune.ngram.symbols import SymbolTable
-from lattune.parallel import job_count
+from lattune.parallel import job_count, read_ahead
 
 if TYPE_CHECKING:
     from lattune.formats.lattices.slf_writer import SlfWriter

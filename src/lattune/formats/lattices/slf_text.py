@@ -41,7 +41,7 @@ _NEEDS_ESCAPE = re.compile(r"""^["']|[\\\x00-\x20\x7f]""")
 _SURE_SIGN = re.compile(r"^[ \t]*(VERSION=|(I|J|N|L|NODES|LINKS)=[0-9]+[ \t]+\w+=)", re.MULTILINE)
 
 
-class Lines(NamedTuple):
+class SlfRows(NamedTuple):
     """Nodes or links."""
 
     number: Longs
@@ -54,11 +54,11 @@ class Lines(NamedTuple):
     def has(self, name: str) -> Mask:
         return ~np.isnan(self.column(name))
 
-    def take(self, rows: Mask | slice) -> "Lines":
-        return Lines(self.number[rows], self.cells[rows], self.word[rows])
+    def take(self, rows: Mask | slice) -> "SlfRows":
+        return SlfRows(self.number[rows], self.cells[rows], self.word[rows])
 
     @classmethod
-    def joined(cls, parts: list["Lines"]) -> "Lines":
+    def joined(cls, parts: list["SlfRows"]) -> "SlfRows":
         none = cls(np.empty(0, np.int64), np.empty((0, len(COLUMNS))), np.empty(0, np.int32))
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
@@ -72,15 +72,15 @@ class SlfText:
     by_pocketsphinx: bool = False
     words: list[str] = field(default_factory=list)
     unusual: dict[int, Fields] = field(default_factory=dict)  # by line, for messages
-    parts: dict[int, list[Lines]] = field(default_factory=lambda: {_NODE: [], _LINK: []})
+    parts: dict[int, list[SlfRows]] = field(default_factory=lambda: {_NODE: [], _LINK: []})
 
     @cached_property
-    def nodes(self) -> Lines:
-        return Lines.joined(self.parts[_NODE])
+    def nodes(self) -> SlfRows:
+        return SlfRows.joined(self.parts[_NODE])
 
     @cached_property
-    def links(self) -> Lines:
-        return Lines.joined(self.parts[_LINK])
+    def links(self) -> SlfRows:
+        return SlfRows.joined(self.parts[_LINK])
 
     def size(self, kind: int) -> int:
         return sum(len(part.number) for part in self.parts[kind])
@@ -91,7 +91,7 @@ class SlfText:
         utterance = self.header.get("UTTERANCE")
         return InputError(f"{self.name}{f', utterance {utterance}' if utterance else ''}: {cause}")
 
-    def refuse(self, lines: Lines, name: str, bad: Mask, why: str) -> None:
+    def refuse(self, lines: SlfRows, name: str, bad: Mask, why: str) -> None:
         """Raises for the first of the `bad` lines, if there is one."""
         if not bad.any():
             return
@@ -158,7 +158,7 @@ def parse_slf(blocks: Iterator[bytes], name: str) -> Iterator[SlfText]:
 
     for first_line, chunk in text_chunks(blocks, name):
         kinds, begins, cells, word = _native.parse_slf_lines(chunk, table)
-        lines = Lines(first_line + np.arange(len(kinds)), cells.reshape(len(kinds), -1), word)
+        lines = SlfRows(first_line + np.arange(len(kinds)), cells.reshape(len(kinds), -1), word)
         done = 0
         for row in np.flatnonzero(kinds == _OTHER).tolist():
             line = chunk[begins[row] : chunk.index(b"\n", begins[row])].decode()

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import TypeGuard
 
 from lattune.errors import InputError
-from lattune.formats.lm.models import read_model
+from lattune.formats.lm.any_format import read_model
 from lattune.io.files import PathLike, read_blocks, write_binary
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, SymbolTable

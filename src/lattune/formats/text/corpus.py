@@ -12,7 +12,7 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Ints
 from lattune.errors import InputError
-from lattune.formats.look_alikes import doubted
+from lattune.formats.detect import doubted
 from lattune.io.files import PathLike, read_chunks
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import sorted_vocabulary

@@ -1,9 +1,11 @@
-"""Reading NIST's ctm transcripts: `file channel begin duration word [confidence]`."""
+"""NIST's ctm transcripts: `file channel begin duration word [confidence]`."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from lattune.formats.transcripts.nist_markup import Lines, Nesting, is_seconds, malformed, word_of
+from lattune.io.files import PathLike, write_text
 from lattune.scoring.networks import Item
 
 _MARKS = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
@@ -47,3 +49,23 @@ def parse_ctm(lines: Lines, name: str) -> dict[tuple[str, str], list[Timed]]:
             times.clear()
     nesting.finish(opened)
     return {key: sorted(track, key=lambda word: word[:2]) for key, track in tracks.items()}
+
+
+class TimedWord(NamedTuple):
+    recording: str  # the utterance itself, when times count from its start
+    begin_s: float
+    end_s: float
+    word: str
+    confidence: float
+    utterance: str
+
+
+def write_ctm(timed: Iterable[TimedWord], out: PathLike) -> None:
+    """`recording 1 begin duration word confidence`, by recording and time, as sclite needs."""
+    lines = []
+    for word in sorted(timed, key=lambda word: (word.recording, word.begin_s)):
+        # Both ends are rounded, not the duration, so that words that touch never overlap.
+        begin_s, end_s = round(word.begin_s, 3), round(word.end_s, 3)
+        times = f"{begin_s:.3f} {end_s - begin_s:.3f}"
+        lines.append(f"{word.recording} 1 {times} {word.word} {word.confidence:.3f}\n")
+    write_text(out, "".join(lines))

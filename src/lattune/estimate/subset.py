@@ -11,7 +11,7 @@ from lattune.ngram.index import NgramIndex
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class IndexSubset:
     """Entries, closed under suffix, and contexts, which hold their histories.
 
     Both are renumbered from 0 in index order, and vectors on a selection use these local numbers.
@@ -26,13 +26,13 @@ class Selection:
     jobs: int = 1  # threads that may work on it
 
     @classmethod
-    def everything(cls, index: NgramIndex, jobs: int = 1) -> "Selection":
+    def everything(cls, index: NgramIndex, jobs: int = 1) -> "IndexSubset":
         whole, contexts = slice(0, len(index)), slice(0, index.context_count)
         starts = index.starts
         return cls(whole, contexts, starts, starts[:-1], index.history, index.backoff, jobs)
 
     @classmethod
-    def covering(cls, index: NgramIndex, entries: Mask, contexts: Mask) -> "Selection":
+    def covering(cls, index: NgramIndex, entries: Mask, contexts: Mask) -> "IndexSubset":
         """The smallest selection with these. The masks are extended in place."""
         entries[0] = True
         for order in range(index.order, 1, -1):
@@ -85,5 +85,5 @@ class Estimate(NamedTuple):
 class Component(Protocol):
     """One source's model, on the index that a mixture shares."""
 
-    def on(self, selection: Selection) -> Callable[[Floats], Estimate]:
+    def on(self, selection: IndexSubset) -> Callable[[Floats], Estimate]:
         """Does once all that does not depend on the parameter values."""

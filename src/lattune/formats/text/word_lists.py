@@ -1,11 +1,28 @@
-"""A phrase list: one word or phrase per line, and perhaps a tab and a factor."""
+"""Lists with an entry per line: a vocabulary (words.txt and lexicons also serve), or phrases."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from lattune.errors import InputError
-from lattune.io.files import PathLike, read_lines, split_fields
-from lattune.ngram.vocabulary import BOS, EOS
+from lattune.io.files import PathLike, read_fields, read_lines, split_fields
+from lattune.ngram.symbols import SymbolTable
+from lattune.ngram.vocabulary import BOS, EOS, Vocabulary
+
+_NOT_A_WORD = re.compile(r"<eps>|#\d+")
+
+
+def read_word_list(words: PathLike | SymbolTable) -> Vocabulary:
+    name: PathLike
+    if isinstance(words, SymbolTable):
+        name, firsts = words.name, iter(words.label_of)
+    else:
+        name, firsts = words, (fields[0] for _, fields in read_fields(words))
+    vocabulary = Vocabulary(word for word in firsts if not _NOT_A_WORD.fullmatch(word))
+    if len(vocabulary) == 2:
+        raise InputError(f"{name}: holds no words; a vocabulary has one word per line")
+    return vocabulary
+
 
 Phrases = PathLike | Iterable[str] | Mapping[str, float]
 MAX_FACTOR = 1_000_000

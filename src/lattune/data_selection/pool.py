@@ -1,0 +1,66 @@
+"""The pool of text to select from, in chunks, and random samples of it."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lattune.arrays import Longs
+from lattune.data_selection.scores import score_chunk
+from lattune.formats.text.corpus import Text, text_bytes
+
+_BLANK_LINE = re.compile(rb"^[ \t\r\f\v]*\n", re.MULTILINE)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / φ
+
+
+class Chunk(NamedTuple):
+    first: int  # the number of lines before these
+    text: bytes  # each line ends in LF
+
+    def ends(self) -> Longs:
+        return np.flatnonzero(np.frombuffer(self.text, np.uint8) == ord("\n")) + 1
+
+    def halves(self, lines: Longs) -> Longs:
+        """0 or 1 for each of the given lines: a split of the pool that has no period."""
+        numbers = (lines + self.first).astype(np.uint64)
+        return (numbers * _GOLDEN >> np.uint64(63)).astype(np.int64)
+
+
+def numbered_lines(texts: Iterable[Text]) -> Iterator[Chunk]:
+    """Blank lines are left out, so that they change no random choice."""
+    first = 0
+    for text in texts:
+        for chunk in text_bytes(text):
+            ends = Chunk(first, chunk).ends()
+            count = len(ends)
+            if (np.frombuffer(chunk, np.uint8)[ends - 2 + (ends == 1)] <= ord(" ")).any():
+                chunk, blank = _BLANK_LINE.subn(b"", chunk)
+                count -= blank
+            yield Chunk(first, chunk)
+            first += count
+
+
+def sample_lines(chunks: Iterable[Chunk], words: int, rng: np.random.Generator) -> list[bytes]:
+    """Lines drawn without replacement until they hold `words` words, by `Chunk.halves`.
+
+    Each line gets a random key, and only those with the lowest keys so far are held.
+    """
+    held: list[tuple[int, bytes]] = []
+    keys, sizes, bound = np.zeros(0), np.zeros(0, np.int64), 1.0
+    for chunk in chunks:
+        ends = chunk.ends()
+        drawn = rng.random(len(ends))
+        chosen = np.flatnonzero(drawn < bound)
+        spans = map(slice, np.append(0, ends)[chosen].tolist(), ends[chosen].tolist())
+        lines = [chunk.text[span] for span in spans]
+        held += zip(chunk.halves(chosen).tolist(), lines, strict=True)
+        keys = np.append(keys, drawn[chosen])
+        sizes = np.append(sizes, score_chunk(Chunk(0, b"".join(lines)), None).words)
+        order = np.argsort(keys, kind="stable")
+        order = order[sizes[order] > 0]
+        order = order[: np.searchsorted(np.cumsum(sizes[order]), words) + 1]
+        held, keys, sizes = [held[i] for i in order.tolist()], keys[order], sizes[order]
+        if sizes.sum() >= words:
+            bound = keys[-1]
+    return [b"".join(line for own, line in held if own == half) for half in (0, 1)]
