@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from plain_models import assert_gradient
 
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.setting import Request, Setting
+from lattune.lattice.costs import Scales
 from lattune.ngram.binding import bind_tokens
 from lattune.tuning.losses import expected_errors, margin_violation, word_errors
 from lattune.tuning.nbest_lists import NbestLists, objective_of
@@ -66,15 +68,17 @@ def test_losses_match_enumeration_and_gradients_finite_differences(toy, lattices
 
     parts = []
     for states in lattices:
-        lecture = Lecture(
-            setting, setting.heard("", pack([states, states])), {}
-        )  # u1 has no reference
-        cost = lecture.decode(values[:-3]).cost - lecture.bound.acoustic_cost * (0.1 - 1 / LMWT)
-        symbols = setting.symbols
-        parts.append(NbestLists.of(lecture.bound, lecture.events, cost, {"u0": said}, symbols, 999))
-    rivals = NbestLists.joined(parts)
+        # u1 has no reference
+        lecture = Lecture(setting, setting.lecture_input("", pack([states, states])), {})
+        decoding = replace(lecture.decode(values[:-3]), scales=Scales(LMWT, 0))
+        parts.append(NbestLists.of(decoding, lecture.events, {"u0": said}, 999))
+    lists = NbestLists.joined(parts)
     for loss, expected in ((expected_errors, risk), (margin_violation, margin)):
-        objective = objective_of(loss, rivals, setting.shared.model)
+        objective = objective_of(loss, lists, setting.shared.model, setting.scales)
         assert objective(values)[0] == pytest.approx(expected, abs=1e-3)
         assert_gradient(objective, values, [*setting.shared.prior.free, *range(len(values))[-3:]])
-    assert fewest <= objective_of(word_errors, rivals, setting.shared.model)(values)[0] <= most
+    assert (
+        fewest
+        <= objective_of(word_errors, lists, setting.shared.model, setting.scales)(values)[0]
+        <= most
+    )

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from plain_models import assert_gradient, count, texts
 
 import lattune
-from lattune.adapt.own_lecture import OwnLecture
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.setting import Request, Setting
 from lattune.estimate.own_words import NEAR_UTTERANCES, OwnCounts, mix_in
 from lattune.formats.text.corpus import read_corpus
@@ -60,10 +60,10 @@ def test_gradient_on_hypotheses_and_transcripts(demo_inputs, demo):
     request = Request.of(*demo_inputs, {"mix": "cm", "weight_features": "entropy"})
     setting = Setting(request, own_words=True)
     said = dict(list(read_transcripts(demo / "text").items())[:9])
-    lecture = OwnLecture(setting, setting.heard(*next(setting.lectures())), said)
+    lecture = Lecture(setting, setting.lecture_input(*next(setting.lectures())), said)
     start = lecture.decode(lecture.prior.centre)
-    lecture.recount(start, said)
-    assert_gradient(lecture.likelihood(start, said, 0.3), start.values, lecture.prior.free)
+    lecture.recount(said)
+    assert_gradient(lecture.likelihood(start, said, 0.3), lecture.values, lecture.prior.free)
 
 
 def test_written_models_and_lattices_give_the_result(cli, demo, demo_flags, tmp_path):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import lattune
 from lattune.adapt import unsupervised
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.folder import folder_name, read_record
 from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.run.transcripts import TranscriptStore
@@ -86,9 +87,9 @@ def test_a_lecture_that_fails_keeps_its_first_pass(demo_inputs, monkeypatch):
     def failing(setting, heard, said):
         if heard.name == "lecture1":
             raise MemoryError
-        return unsupervised.Lecture(setting, heard, said)
+        return Lecture(setting, heard, said)
 
-    monkeypatch.setattr(unsupervised, "open_lecture", failing)
+    monkeypatch.setattr(unsupervised, "Lecture", failing)
     adapted, first = lattune.adapt_unsupervised(*demo_inputs), lattune.decode(*demo_inputs[:2])
     assert adapted.results["failed"] == [{"name": "lecture1", "error": "MemoryError"}]
     assert {key[:8] for key in first if first[key] != adapted.hypotheses[key]} == {"lecture2"}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lattune
-from lattune.adapt.topic_lecture import chosen_topics
+from lattune.adapt.scorers.topics import chosen_topics
 from lattune.api.lm.build import tunable_model
 from lattune.api.lm.topic_perplexity import topic_perplexity
 from lattune.estimate.spec import ModelSpec

@@ -8,8 +8,8 @@ import lattune
 from lattune.api.lm.language_model import backoff_model
 from lattune.demo import demo_folder
 from lattune.lattice import beam
-from lattune.lattice.bound import StaticLm
-from lattune.lattice.posteriors import Scales
+from lattune.lattice.costs import Scales
+from lattune.lattice.lookup import StaticLm
 from lattune.ngram.symbols import SymbolTable
 
 WORDS = SymbolTable.from_words("abc")

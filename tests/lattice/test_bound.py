@@ -11,8 +11,10 @@ from lattune.errors import InputError
 from lattune.formats.lm.any_format import read_model
 from lattune.formats.lm.fst import read_wfst
 from lattune.lattice.batch import FINAL, Lattices, Topology
-from lattune.lattice.bound import NewLm, bind_lattices
+from lattune.lattice.bound import bind_lattices
 from lattune.lattice.compose import NativeEngine
+from lattune.lattice.costs import Scales
+from lattune.lattice.lookup import NewLm, StaticLm
 from lattune.lattice.pynini_engine import PyniniEngine
 from lattune.ngram.index import ROOT
 from lattune.ngram.symbols import SymbolTable
@@ -65,7 +67,11 @@ def bind(folder, lattices, old, new, **options):
     new_lm = NewLm.from_model(model, SYMBOLS)
     bound = bind_lattices(lattices, old_lm, new_lm, **options)
     bound.coverage.report(old_lm, new_lm.index.vocabulary)
-    return bound, bound.graph_cost(bound.event_cost(model, new_lm.graph)), model
+    return bound, graph_cost(bound.scored_by(StaticLm(new_lm, model))), model
+
+
+def graph_cost(bound):
+    return Scales(1, 0).graph_cost(bound.columns)
 
 
 def assert_changes(lattices, bound, graph_cost, utterance, change):
@@ -115,7 +121,7 @@ def test_missing_words_share_a_probability(tmp_path, engine, caplog, unknown):
         while context != index.history[gram]:
             ln_prob, context = ln_prob + model.ln_backoff[context], index.backoff[context]
         by_formula.append(-ln_prob)
-    assert bound.graph_cost(np.array(by_formula)) == pytest.approx(cost, abs=1e-5)
+    assert graph_cost(bound.with_ngram(np.array(by_formula))) == pytest.approx(cost, abs=1e-5)
 
 
 @pytest.mark.parametrize(("old_order", "new_order"), [(1, 4), (4, 1)])

@@ -13,7 +13,7 @@ from lattune.lattice import confusion
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
 from lattune.lattice.confusion import confusion_networks
-from lattune.lattice.posteriors import scaled_costs
+from lattune.lattice.costs import scaled_costs
 
 END = [(FINAL, 0, 0, 0, ())]
 

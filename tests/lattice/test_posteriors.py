@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from lattice_samples import lattice_lists, pack
 
 from lattune.lattice.batch import FINAL
-from lattune.lattice.posteriors import forward_backward, sample_paths, scaled_costs
+from lattune.lattice.costs import scaled_costs
+from lattune.lattice.posteriors import forward_backward, sample_paths
 
 END = [(FINAL, 0, 0, 0, ())]
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from lattune.adapt.reference import Reference
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.summary import summarise
-from lattune.lattice.bound import Coverage
+from lattune.lattice.coverage import Coverage
 from lattune.report.chart import Series, line_chart, round_ticks
 from lattune.report.differences import differences
 from lattune.report.page import MOST_UTTERANCES, Utterance, headline, write_report

@@ -17,8 +17,9 @@ from plain_models import Interpolated
 import lattune
 from lattune.api.text import select as task
 from lattune.api.text.select import select
-from lattune.data_selection.pool import Chunk, numbered_lines, sample_lines
+from lattune.data_selection.pool import Chunk, numbered_lines
 from lattune.data_selection.ranking import Ranking
+from lattune.data_selection.sample import sample_lines
 from lattune.data_selection.scores import LineScorer, LineScores, score_chunk
 from lattune.io import files
 

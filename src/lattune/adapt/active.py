@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from lattune.adapt.lecture import Decoding, Lecture, Transcripts
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import SIMULATED, claim_folder
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.request_file import write_request
 from lattune.adapt.run.runner import Adapted, Run
 from lattune.adapt.run.transcripts import TranscriptStore
 from lattune.adapt.setting import LectureInput, Request, Setting
-from lattune.adapt.unsupervised import iterate, open_lecture
+from lattune.adapt.unsupervised import iterate
 from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
 from lattune.api.options import taking
@@ -26,6 +26,8 @@ from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.lattices.batches import Inputs
 from lattune.lattice.confusion import Networks, confusion_networks
+from lattune.lattice.decoding import Decoding
+from lattune.scoring.alignment import Transcripts
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +59,6 @@ def adapt_active(
     `adapt_unsupervised`.
     """
     request = Request.of(lattices, words, old_lm, sources, options)
-    mbr = request.spec.auto if mbr is None else mbr
     plan = Plan(
         budget=budget, strategy=strategy, hyp_weight=hyp_weight, own_words=own_words, mbr=mbr
     )
@@ -66,7 +67,7 @@ def adapt_active(
     active = ActiveRun(request, plan, store)
     adapted = active.finish(active.run.each_lecture(active.work, active.available))
     if store:
-        write_request(store.folder, request, vars(plan), active.run.inputs)
+        write_request(store.folder, request, vars(active.plan), active.run.inputs)
     return adapted
 
 
@@ -78,7 +79,7 @@ class Plan:
     strategy: str
     hyp_weight: float
     own_words: bool
-    mbr: bool
+    mbr: bool | None
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:
@@ -91,9 +92,10 @@ class Plan:
 class ActiveRun:
     def __init__(self, request: Request, plan: Plan, store: TranscriptStore | None) -> None:
         """Without a store, the transcriber is simulated."""
-        self.plan, self.store = plan, store
+        self.store = store
         self.written = self.store.read() if self.store else {}
-        self.setting = Setting(request, own_words=plan.own_words)
+        self.setting = Setting(request, own_words=plan.own_words, mbr=plan.mbr)
+        self.plan = plan = replace(plan, mbr=self.setting.choices.mbr)
         self.run = Run("active", self.setting, {**vars(plan), "simulated": not self.store})
         # Each lecture before any transcript, by name: every retuning begins there.
         self._starts: dict[str, tuple[Floats, Step]] = {}
@@ -105,31 +107,35 @@ class ActiveRun:
 
     def work(self, given: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
         plan, store = self.plan, self.store
-        said = self.available(given.name, given.lattices.keys) if store else given.reference
-        rounds, lecture = [said] if said else [], None
+        typed = self.available(given.name, given.lattices.keys) if store else given.reference
+        rounds, lecture, seed = [typed] if typed else [], None, self.setting.request.seed
         if not (store and rounds and given.name in self._starts):
-            lecture = open_lecture(self.setting, given, {})
-            last = replace(
-                iterate(lecture, 1 if plan.hyp_weight else 0)[-1], minimise_risk=plan.mbr
-            )
-            self._starts[given.name] = last.values, Step("untranscribed", last.hypotheses, 0)
+            lecture = Lecture(self.setting, given, {})
+            last = self._finished(lecture, iterate(lecture, 1 if plan.hyp_weight else 0)[-1], {})
+            self._starts[given.name] = lecture.values, Step("untranscribed", last.hypotheses, 0)
         if store is None:
-            order = [key for key in ordered(last, plan.strategy) if key in said]
+            order = [key for key in ordered(last, plan.strategy, seed) if key in typed]
             budgets = (int(share * plan.budget) for share in _SIMULATED_SHARES)
-            rounds = [{key: said[key] for key in within(order, said, b)} for b in budgets]
+            rounds = [{key: typed[key] for key in within(order, typed, b)} for b in budgets]
         values, *steps = self._starts[given.name]
-        for number, said in enumerate(rounds):
+        for number, typed in enumerate(rounds):
             if lecture is None or plan.own_words or not self.setting.shared:
-                lecture = open_lecture(self.setting, given, said)
-            last = replace(retuned(lecture, values, said, plan.hyp_weight), minimise_risk=plan.mbr)
+                lecture = Lecture(self.setting, given, typed)
+            lecture.values, start = values, lecture.decode(values)
+            lecture.recount(typed)
+            last = self._finished(lecture, lecture.tune(start, typed, plan.hyp_weight), typed)
             name = "transcribed" if store else f"{_SIMULATED_SHARES[number]:.0%} of budget"
-            hypotheses = {**last.hypotheses, **{key: list(words) for key, words in said.items()}}
-            steps.append(Step(name, hypotheses, sum(map(len, said.values()))))
+            hypotheses = {**last.hypotheses, **{key: list(words) for key, words in typed.items()}}
+            steps.append(Step(name, hypotheses, sum(map(len, typed.values()))))
         assert lecture is not None
-        waiting = [key for key in ordered(last, plan.strategy) if key not in said] if store else []
+        order = ordered(last, plan.strategy, seed) if store else []
+        waiting = [key for key in order if key not in typed]
         outcome = Outcome.of(lecture, last, steps)
         todo = within(waiting, last.hypotheses, plan.budget)
-        return replace(outcome, transcribed=list(said), to_transcribe=todo), lecture, last
+        return replace(outcome, transcribed=list(typed), to_transcribe=todo), lecture, last
+
+    def _finished(self, lecture: Lecture, last: Decoding, typed: Transcripts) -> Decoding:
+        return replace(lecture.finished(last, typed), minimise_risk=self.setting.choices.mbr)
 
     def finish(self, outcomes: Sequence[Outcome]) -> Adapted:
         todo = {key: o.steps[-1].hypotheses[key] for o in outcomes for key in o.to_transcribe}
@@ -158,26 +164,20 @@ def _store(request: Request) -> TranscriptStore | None:
     return store
 
 
-def retuned(lecture: Lecture, values: Floats, said: Transcripts, hyp_weight: float) -> Decoding:
-    last = lecture.decode(values)
-    lecture.recount(last, said)
-    return lecture.tuned(last, said, hyp_weight)
-
-
 def ranking_networks(decoding: Decoding) -> Networks:
-    flattened = decoding.cost * _RANKING_SCALE
+    flattened = decoding.sharpened_cost * _RANKING_SCALE
     return confusion_networks(decoding.bound.topology, flattened, decoding.paths)
 
 
-def ordered(decoding: Decoding, strategy: str) -> list[str]:
+def ordered(decoding: Decoding, strategy: str, seed: int) -> list[str]:
     """A lecture's utterances, in the order that they should be transcribed."""
     keys = decoding.bound.keys
     if strategy == "confidence":
         confidences = ranking_networks(decoding).utterance_confidences()
         return [keys[u] for u in np.argsort(confidences, kind="stable")]
     if strategy == "random":
-        seed = decoding.setting.request.seed, zlib.crc32(keys[0].encode())
-        return [keys[u] for u in np.random.default_rng(seed).permutation(len(keys))]
+        random = np.random.default_rng((seed, zlib.crc32(keys[0].encode())))
+        return [keys[u] for u in random.permutation(len(keys))]
     return list(keys)
 
 

@@ -26,7 +26,6 @@ from lattune.lattice.batch import Lattices
 from lattune.parallel import map_ordered
 from lattune.progress import track
 from lattune.scoring.alignment import Transcripts
-from lattune.tuning.nbest_lists import SCALES, decoding_scales
 
 _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 
@@ -68,8 +67,8 @@ def adapt_discriminative(
         name, lattices = named
         digests[name] = run.basis(name, lattices, setting.reference_of)
         try:
-            heard = setting.heard(name, lattices)
-            return name, Lecture(setting, heard, heard.reference)
+            given = setting.lecture_input(name, lattices)
+            return name, Lecture(setting, given, given.reference)
         except LECTURE_ERRORS as error:
             return name, run.failure(name, lattices, error)
 
@@ -79,7 +78,7 @@ def adapt_discriminative(
     if not lectures:
         return run.finish(list(failures.values()))  # raises the first failure
     keys = [key for lecture in lectures.values() for key in lecture.bound.keys]
-    reference = {k: words for one in lectures.values() for k, words in one.heard.reference.items()}
+    reference = {k: words for one in lectures.values() for k, words in one.given.reference.items()}
     if not reference:
         raise InputError(
             f"the reference has none of the lattices' utterances ({some(keys, 3)}); "
@@ -87,8 +86,7 @@ def adapt_discriminative(
         )
     trainer = Trainer(setting, list(lectures.values()), METHODS[objective])
     trained = trainer.train(reference, dev_text)
-    values, (lmwt, penalty) = trained.values[:-SCALES], decoding_scales(trained.values)
-    parameters = {**trainer.prior.parameters.named(values), "lmwt": lmwt, "penalty": penalty}
+    parameters = trainer.named(trained.values)
 
     def outcome(name: str) -> Outcome:
         if name in failures:
@@ -103,7 +101,8 @@ def adapt_discriminative(
         if run.folder:
             write_parameters(run.folder / _PARAMETERS_FILE, parameters)
         if run.folder and setting.shared:
-            write_arpa(run.folder / _LM_FILE, setting.shared.model.evaluate(values), request.jobs)
+            model = setting.shared.model.evaluate(trained.values)
+            write_arpa(run.folder / _LM_FILE, model, request.jobs)
         return run.finish(
             [outcome(name) for name, _ in named],
             parameters=parameters,

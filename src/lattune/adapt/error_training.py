@@ -7,26 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattune.adapt.lecture import Decoding, Lecture, Transcripts
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.setting import Setting
 from lattune.arrays import Floats, Longs
 from lattune.estimate.parameters import Parameter, Parameters
 from lattune.formats.text.corpus import read_corpus
-from lattune.lattice.posteriors import Scales
+from lattune.lattice.costs import Scales
+from lattune.lattice.decoding import Decoding
 from lattune.ngram.corpus import Corpus
 from lattune.progress import track
-from lattune.scoring.alignment import align_transcripts
+from lattune.scoring.alignment import Transcripts, align_transcripts
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
 from lattune.tuning.losses import expected_errors, margin_violation, word_errors
-from lattune.tuning.nbest_lists import (
-    SCALES,
-    Loss,
-    NbestLists,
-    decoding_scales,
-    objective_of,
-    scale_parameters,
-)
+from lattune.tuning.nbest_lists import Loss, NbestLists, objective_of, scales_in, with_scales
 from lattune.tuning.optimise import Objective, Prior, minimise
 
 log = logging.getLogger(__name__)
@@ -75,19 +69,19 @@ class _Group(NamedTuple):
         return values
 
 
-def _summed(parts: Sequence[tuple[_Group, Objective]], scales: int) -> Objective:
-    """Each part is a function of its group's values followed by so many scales."""
+def _summed(parts: Sequence[tuple[_Group, Objective]], model: slice) -> Objective:
+    """Each part is a function of its group's values, followed by all that follow the `model`'s."""
 
     def objective(values: Floats) -> tuple[float, Callable[[], Floats]]:
-        first = len(values) - scales
-        losses = [part(np.append(group.values(values), values[first:])) for group, part in parts]
+        scales = values[model.stop :]
+        losses = [part(np.append(group.values(values), scales)) for group, part in parts]
 
         def gradient() -> Floats:
             total = np.zeros(len(values))
             for (group, _), (_, own_gradient) in zip(parts, losses, strict=True):
                 own = own_gradient()
                 total[group.tuned] += own[group.own]
-                total[first:] += own[len(own) - scales :]
+                total[model.stop :] += own[len(own) - len(scales) :]
             return total
 
         return sum(loss for loss, _ in losses), gradient
@@ -110,23 +104,32 @@ class Trainer:
             self.groups.append(_Group(members, np.array(own, int), np.array(places, int)))
         parameters = Parameters(p for _, p, _ in tuned.values())
         self.prior = Prior(parameters, np.array([c for *_, c in tuned.values()]), prior.strength)
+        self.parameters = with_scales(parameters, setting.scales)
+
+    def scales(self, values: Floats) -> Scales:
+        return replace(scales_in(self.parameters, values), sharpness=self.setting.scales.sharpness)
+
+    def named(self, values: Floats) -> dict[str, float]:
+        model = values[self.parameters.blocks["model"]]
+        return self.prior.parameters.named(model) | self.scales(values).named()
 
     def decode(self, lecture: Lecture, values: Floats) -> Decoding:
-        """Under the tuned values followed by the scales."""
+        """The lecture takes on these values of `parameters`."""
         group = next(group for group in self.groups if lecture in group.lectures)
-        scales = Scales(*decoding_scales(values), self.setting.scales.sharpness)
-        return replace(lecture.decode(group.values(values)), scales=scales)
+        lecture.values = group.values(values)
+        return replace(lecture.decode(lecture.values), scales=self.scales(values))
 
     def train(self, reference: Transcripts, dev: Corpus | None) -> Trained:
         """`reference` is in order of time, since neighbouring utterances are held out together."""
         setting, spec = self.setting, self.setting.request.spec
         text = reference if dev is None else dev
         prior, values = self.prior, self.prior.centre
-        if spec.auto and setting.shared:
+        if setting.shared:
             model = setting.shared.model
             events = scored_events(model.index, dev or _text_of(reference), spec.unk)
-            prior, values = choose_prior(model, events, values, spec.prior, setting.request.jobs)
+            prior, values = choose_prior(model, events, prior, spec, setting.request.jobs)
         optimum = self._likeliest(text, prior, values)
+        self._finish_lectures(np.append(optimum, self.parameters.defaults[len(optimum) :]))
         path = self._descend(reference, prior, optimum)
 
         keys = list(reference)
@@ -159,41 +162,47 @@ class Trainer:
         ]
         return Trained(path[0].values, path[chosen].values, history, chosen)
 
+    def _finish_lectures(self, values: Floats) -> None:
+        """The late scorers' columns stay as they are under these values."""
+        for lecture in (one for group in self.groups for one in group.lectures):
+            lecture.hold(lecture.finished(self.decode(lecture, values), {}).bound)
+
     def _likeliest(self, text: Corpus | Transcripts, prior: Prior, start: Floats) -> Floats:
         parts = []
         for group in self.groups:
             own, model = text, group.lectures[0].model
             if not isinstance(own, Corpus):
                 keys = {key for lecture in group.lectures for key in lecture.bound.keys}
-                if not any(said := [words for key, words in own.items() if key in keys]):
+                if not any(lines := [words for key, words in own.items() if key in keys]):
                     continue
-                own = read_corpus(said)
+                own = read_corpus(lines)
             events = scored_events(model.index, own, self.setting.request.spec.unk)
             parts.append((group, Likelihood.of_events(model, events)))
-        return minimise(_summed(parts, 0), sum(part.size for _, part in parts), prior, start)
+        objective = _summed(parts, self.parameters.blocks["model"])
+        return minimise(objective, sum(part.size for _, part in parts), prior, start)
 
     def _descend(self, reference: Transcripts, model_prior: Prior, start: Floats) -> list[_Point]:
         """The start, then each step from it."""
         setting, (loss, optimiser, steps_per_round) = self.setting, self.method
-        scales = Parameters(scale_parameters(*setting.scales))
+        scales = np.arange(len(start), len(self.parameters))
         given = setting.request.spec.prior
         prior = Prior(
-            Parameters(model_prior.parameters.all + scales.all),
-            np.append(start, scales.defaults),
+            self.parameters,
+            np.append(start, self.parameters.defaults[scales]),
             STRENGTH if given is None else given,
-            np.append(model_prior.free, len(start) + np.arange(SCALES)),
+            np.append(model_prior.free, scales),
         )
         path: list[_Point] = []
         for _ in range(ROUNDS):
             steps = [path[-1].values if path else prior.centre]
-            rivals = self._rivals(reference, steps[0])
-            if not (lists := sum(len(own.sizes) for _, own in rivals)):
+            lists = self._lists(reference, steps[0])
+            if not (size := sum(len(own.sizes) for _, own in lists)):
                 return [_Point(prior.centre, 0.0)]
-            objective = _objective(loss, rivals)
+            objective = self._objective(loss, lists)
             minimise(
                 objective,
-                lists,
-                self._narrowed(prior, rivals, steps[0]) if optimiser == "powell" else prior,
+                size,
+                self._narrowed(prior, lists, steps[0]) if optimiser == "powell" else prior,
                 steps[0],
                 optimiser=optimiser,
                 max_steps=steps_per_round,
@@ -203,23 +212,29 @@ class Trainer:
         return path
 
     def _narrowed(
-        self, prior: Prior, rivals: list[tuple[_Group, NbestLists]], values: Floats
+        self, prior: Prior, lists: list[tuple[_Group, NbestLists]], values: Floats
     ) -> Prior:
-        """Frees LMWT, the penalty and the parameters in which the expected errors are steepest."""
-        gradient = _objective(expected_errors, rivals)(values)[1]()
+        """Frees the scales, and the parameters in which the expected errors are steepest."""
+        gradient = self._objective(expected_errors, lists)(values)[1]()
         slope = np.abs(gradient * [p.prior_sd for p in prior.parameters.all])
-        own = prior.free[:-SCALES]
+        own, scales = np.split(prior.free, [int(np.sum(prior.free < len(self.prior.parameters)))])
         steepest = own[np.argsort(-slope[own], kind="stable")[:POWELL_PARAMETERS]]
-        return replace(prior, only=np.append(prior.free[-SCALES:-1], steepest))
+        names = np.array([parameter.name for parameter in self.parameters.all])
+        scales = scales[names[scales] != "ln_sharpness"]
+        return replace(prior, only=np.append(scales, steepest))
 
-    def _rivals(self, reference: Transcripts, values: Floats) -> list[tuple[_Group, NbestLists]]:
-        def lists(one: Lecture) -> NbestLists:
-            cost, symbols = self.decode(one, values).cost, self.setting.symbols
-            return NbestLists.of(one.bound, one.events, cost, reference, symbols, LIST_SIZE)
+    def _objective(self, loss: Loss, lists: Sequence[tuple[_Group, NbestLists]]) -> Objective:
+        start = self.setting.scales
+        parts = [(g, objective_of(loss, own, g.lectures[0].model, start)) for g, own in lists]
+        return _summed(parts, self.parameters.blocks["model"])
+
+    def _lists(self, reference: Transcripts, values: Floats) -> list[tuple[_Group, NbestLists]]:
+        def drawn(one: Lecture) -> NbestLists:
+            return NbestLists.of(self.decode(one, values), one.events, reference, LIST_SIZE)
 
         having = ((group, _having(group.lectures, reference)) for group in self.groups)
-        joined = ((group, NbestLists.joined(list(map(lists, own)))) for group, own in having if own)
-        return [(group, rivals) for group, rivals in joined if len(rivals.sizes)]
+        joined = ((group, NbestLists.joined(list(map(drawn, own)))) for group, own in having if own)
+        return [(group, lists) for group, lists in joined if len(lists.sizes)]
 
     def _errors(self, reference: Transcripts, values: Floats) -> int:
         """Of the best paths through the whole lattices."""
@@ -232,11 +247,6 @@ class Trainer:
 
 def _having(lectures: Sequence[Lecture], reference: Transcripts) -> list[Lecture]:
     return [one for one in lectures if any(key in reference for key in one.bound.keys)]
-
-
-def _objective(loss: Loss, rivals: Sequence[tuple[_Group, NbestLists]]) -> Objective:
-    parts = [(group, objective_of(loss, own, group.lectures[0].model)) for group, own in rivals]
-    return _summed(parts, SCALES)
 
 
 def _text_of(reference: Transcripts) -> Corpus:

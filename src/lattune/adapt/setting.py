@@ -11,14 +11,14 @@ import numpy as np
 
 from lattune.adapt.grouping import lectures, read_lecture_of
 from lattune.adapt.reference import Reference
+from lattune.adapt.scorers import SCORERS
 from lattune.adapt.sources import RunSources, check_lattices
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.build import model_of
 from lattune.api.lm.sources import SourceLike, Sources, model_spec, named_sources
-from lattune.arrays import Floats, Singles
 from lattune.errors import InputError, check_seed
-from lattune.estimate import keywords, own_words
 from lattune.estimate.assemble import assemble
+from lattune.estimate.auto import Choices
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.prepared_source import PreparedSource
@@ -30,18 +30,14 @@ from lattune.io.files import PathLike
 from lattune.io.specifiers import listed_inputs
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
-from lattune.lattice.bound import NewLm, StaticLm, used_entries
+from lattune.lattice.bound import used_entries
+from lattune.lattice.lookup import NewLm, StaticLm
 from lattune.ngram.binding import Events
-from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.scoring.alignment import Transcripts
 from lattune.tuning.optimise import Prior, importing_optimisers
 
 log = logging.getLogger(__name__)
-
-# Chosen on the dev readings and lectures: a wider beam gains nothing, and PocketSphinx's lattices
-# favour short words.
-AUTO_BEAM, AUTO_SPHINX_PENALTY = 8.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -93,7 +89,7 @@ class Request:
 class LectureModel(NamedTuple):
     model: TunableModel
     lookup: NewLm
-    prior: Prior  # over the model's parameters and then, with own words, those of the mixing in
+    prior: Prior  # over the model's parameters, and then a block for each scorer
 
 
 class LectureInput(NamedTuple):
@@ -103,14 +99,23 @@ class LectureInput(NamedTuple):
     lattices: Lattices  # without the arcs that are far outside the beam
     first_pass: dict[str, list[str]]
     reference: dict[str, Sequence[str]]  # by utterance
-    materials: Sequence[PreparedSource]
+    sources: Sequence[PreparedSource]
     spec: ModelSpec
 
 
 class Setting:
-    def __init__(self, request: Request, *, own_words: bool = False) -> None:
+    def __init__(
+        self,
+        request: Request,
+        *,
+        own_words: bool | None = False,
+        mbr: bool | None = False,
+        topic_mixture: str | None = None,
+        topic_source: str | None = None,
+    ) -> None:
+        """The keywords are those that differ between methods. None leaves one to `auto`."""
         spec, jobs = request.spec, request.jobs
-        self.request, self.own_words = request, own_words
+        self.request, self.topic_mixture, self.topic_source = request, topic_mixture, topic_source
         self.saved = given_parameters(spec.params)
         check_lattices(request.lattices)  # a mistyped path should not wait for the model
         self.lecture_of = read_lecture_of(request.segments, request.utt2spk)
@@ -129,32 +134,41 @@ class Setting:
                 ),
             )
         first_pass.jobs, self.symbols = jobs, first_pass.words
-        scales = partial(first_pass.scales, request.lmwt, request.penalty, auto=spec.auto)
-        self.scales = self.first_scales = scales(self.saved)
+        self.choices = choices = Choices.of(
+            spec,
+            first_pass.scores,
+            first_pass.old_lm is not None,
+            own_words=own_words,
+            mbr=mbr,
+            beam=request.beam,
+            keep_old_lm=request.keep_old_lm,
+        )
+        scales = partial(first_pass.scales, request.lmwt, request.penalty)
+        self.scales = self.first_scales = scales({**choices.scales, **self.saved})
         if first_pass.scores is Scores.ACOUSTIC:  # its first pass stays the recogniser's own
-            usual = {"penalty": AUTO_SPHINX_PENALTY} if spec.auto else {}
-            self.scales, self.first_scales = scales({**usual, **self.saved}), scales()
-        self.is_of_lists = first_pass.scores is Scores.END_TO_END
-        is_pruned = spec.auto and not self.is_of_lists
-        self.beam = AUTO_BEAM if is_pruned and request.beam is None else check_beam(request.beam)
+            self.first_scales = scales(choices.first_scales)
         self._statics: dict[BackoffModel | PreparedSource, StaticLm] = {}
         self.shared: LectureModel | None = None  # unless each lecture has a text of its own
+        self.shared_model: TunableModel | None = None
         with importing_optimisers(jobs):
             if request.old_lm is None:
                 _ = first_pass.removed
-            self.sources = RunSources(request.sources, spec, first_pass, request.keep_old_lm, jobs)
+            self.sources = RunSources(
+                request.sources, spec, choices, first_pass, request.keep_old_lm is True, jobs
+            )
             _ = first_pass.removed
             if first_pass.scores is Scores.ACOUSTIC and request.old_lm is not None:
                 self._statics[first_pass.old_model] = first_pass.old_static
-            self._expected: Floats | None = None  # each word's frequency under the old LM
-            # Kaldi's LMs are often made from the same texts, and on SICP the bonus does harm.
-            if spec.auto and self.sources.has_old_lm and first_pass.scores is Scores.ACOUSTIC:
-                old = first_pass.old_model
-                ids = old.index.vocabulary.ids(self.symbols.word_of.values())
-                self._expected = np.append(keywords.word_frequencies(old), 0)[ids]
+            shared = None
             if not self.sources.templates:
-                self._materials = self.sources.materials(None, jobs)
-                self.shared = self._model(*self._materials, jobs)
+                self._prepared = self.sources.prepared(None, jobs)
+                shared = self._model(*self._prepared, jobs)
+                self.shared_model = shared.model
+        prepared = ((kind, kind.prepare(self)) for kind in SCORERS)
+        self.scorers = [(kind, one) for kind, one in prepared if one is not None]
+        weights = {name: w for kind, _ in self.scorers for name, w in kind.weights(self).items()}
+        self.scales = self.scales.weighted(weights, self.saved)
+        self.shared = shared and self._with_scorers(shared)
         if first_pass.scores is Scores.ACOUSTIC and request.old_lm is None:
             log.warning(
                 "the lattices have no LM scores, so without the recogniser's LM as --old-lm the "
@@ -185,79 +199,74 @@ class Setting:
     def reference_of(self, lecture: str, keys: Iterable[str]) -> dict[str, Sequence[str]]:
         return self.reference.of(lecture, keys) if self.reference else {}
 
-    def heard(self, name: str, lattices: Lattices) -> LectureInput:
+    def lecture_input(self, name: str, lattices: Lattices) -> LectureInput:
         first_pass = self.first_pass.best_words(lattices, self.first_scales)
-        materials, spec = self._materials if self.shared else self.sources.materials(name, 1)
+        prepared, spec = self._prepared if self.shared else self.sources.prepared(name, 1)
         lattices = thinned(
             lattices,
             self.first_pass.removed,
-            lambda: list(map(self._static, materials)),
+            lambda: list(map(self._static, prepared)),
             self.scales,
-            self.beam,
+            self.choices.beam,
             self.request.exact_removal,
         )
         reference = self.reference.dealt(name, first_pass) if self.reference else {}
-        return LectureInput(name, lattices, first_pass, reference, materials, spec)
+        return LectureInput(name, lattices, first_pass, reference, prepared, spec)
 
-    def _static(self, material: PreparedSource) -> StaticLm:
+    def _static(self, part: PreparedSource) -> StaticLm:
         """A finished model, or a quick one of a text."""
-        content = material.content
-        key = content if isinstance(content, BackoffModel) else material
+        content = part.content
+        key = content if isinstance(content, BackoffModel) else part
         if static := self._statics.get(key):
             return static
         if not isinstance(content, BackoffModel):
-            model = assemble([material], ModelSpec(smoothing=("wb",)))
+            model = assemble([part], ModelSpec(smoothing=("wb",)))
             content = model.evaluate(model.parameters.defaults)
         static = StaticLm.of(content, self.symbols)
         if self.shared or any(key is source.content for source in self.sources.shared):
             self._statics[key] = static
         return static
 
-    def model_for(self, heard: LectureInput, said: Mapping[str, Sequence[str]]) -> LectureModel:
-        """A lecture's own has only those n-grams of a finished model that it or `said` uses."""
+    def model_for(
+        self, given: LectureInput, transcripts: Mapping[str, Sequence[str]]
+    ) -> LectureModel:
+        """A lecture's own has only those n-grams of a finished model that it or they use."""
         if self.shared:
             return self.shared
         parts = [
-            one.part(used_entries(heard.lattices, self._static(one).lookup, said.values()))
+            one.part(used_entries(given.lattices, self._static(one).lookup, transcripts.values()))
             if isinstance(one.content, BackoffModel)
             else one
-            for one in heard.materials
+            for one in given.sources
         ]
-        return self._model(parts, heard.spec, 1)
+        return self._with_scorers(self._model(parts, given.spec, 1))
 
-    def keyword_cost(self, heard: LectureInput) -> Singles:
-        """Per label, and then 0 for `NO_QUERY`."""
-        word_of = self.symbols.word_of
-        cost = np.zeros(max(word_of) + 2, np.float32)
-        texts = [m.content for m in heard.materials if isinstance(m.content, NgramCounts)]
-        if self._expected is not None and texts:
-            bonus = keywords.keyword_bonus(list(word_of.values()), texts, self._expected)
-            cost[list(word_of)] = -keywords.WEIGHT * bonus
-        return cost
-
-    def whole_model(self, heard: LectureInput) -> TunableModel:
-        return (self.shared or self._model(heard.materials, heard.spec, 1)).model
+    def whole_model(self, given: LectureInput) -> TunableModel:
+        return (self.shared or self._model(given.sources, given.spec, 1)).model
 
     def _model(
-        self, materials: Sequence[PreparedSource], spec: ModelSpec, jobs: int | None
+        self, prepared: Sequence[PreparedSource], spec: ModelSpec, jobs: int | None
     ) -> LectureModel:
-        is_complete = len(materials) >= len(self.sources.shared) + len(self.sources.templates)
+        is_complete = len(prepared) >= len(self.sources.shared) + len(self.sources.templates)
         model, prior = model_of(
-            materials, spec, self.saved, jobs, seed=self.request.seed, is_complete=is_complete
+            prepared, spec, self.saved, jobs, seed=self.request.seed, is_complete=is_complete
         )
         lookup = NewLm.from_index(
             model.index,
             self.symbols,
             rarest_cost=_rarest_cost(model, prior),
-            weighted=model.weighted if any(one.part_of for one in materials) else None,
+            weighted=model.weighted if any(one.part_of for one in prepared) else None,
         )
-        if self.own_words:
-            added = Parameters(own_words.PARAMETERS)
-            named = {n: v for n, v in self.saved.items() if n.startswith("own_") and "." not in n}
-            centre = np.concatenate((prior.centre, added.vector(named, spec.params)))
-            parameters = Parameters(model.parameters.all + added.all)
-            prior = replace(prior, parameters=parameters, centre=centre)
         return LectureModel(model, lookup, prior)
+
+    def _with_scorers(self, plain: LectureModel) -> LectureModel:
+        blocks = {kind.column: kind.parameters for kind, _ in self.scorers}
+        parameters = Parameters.of_blocks(model=plain.model.parameters.all, **blocks)
+        names = {parameter.name for block in blocks.values() for parameter in block}
+        saved = {name: value for name, value in self.saved.items() if name in names}
+        centre = parameters.vector(saved, self.request.spec.params)
+        centre[parameters.blocks["model"]] = plain.prior.centre
+        return plain._replace(prior=replace(plain.prior, parameters=parameters, centre=centre))
 
 
 def _rarest_cost(model: TunableModel, prior: Prior) -> float:

@@ -17,10 +17,11 @@ from lattune.api.lm.sources import (
     SourceLike,
     check_per_source,
     is_template,
-    materials_of,
+    prepare_all,
     read_sources,
 )
 from lattune.errors import InputError
+from lattune.estimate.auto import Choices
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.source import Source
 from lattune.estimate.spec import ModelSpec
@@ -37,7 +38,6 @@ from lattune.ngram.model import BackoffModel
 log = logging.getLogger(__name__)
 
 OLD_LM = "old_lm"
-_AUTO_ORDER = 4  # on the SICP dev lattices, 5 gained nothing more
 
 
 def own_file(template: object, lecture: str) -> Path | None:
@@ -54,11 +54,12 @@ class RunSources:
         self,
         named: Mapping[str, SourceLike],
         spec: ModelSpec,
+        choices: Choices,
         first_pass: FirstPass,
-        keep_old_lm: bool | None,
+        must_keep_old_lm: bool,
         jobs: int | None,
     ) -> None:
-        self._symbols, self._order = first_pass.words, _AUTO_ORDER if spec.auto else None
+        self._symbols, self._choices = first_pass.words, choices
         self.templates = {
             name: os.path.abspath(str(s)) for name, s in named.items() if is_template(s)
         }
@@ -70,7 +71,7 @@ class RunSources:
         shared = {name: source for name, source in named.items() if name not in self.templates}
         if is_old := [name for name, one in shared.items() if _same(one, first_pass.old_lm)]:
             shared |= dict.fromkeys(is_old, LanguageModel(first_pass.old_model))
-        elif old_model := _kept_model(first_pass, keep_old_lm, spec):
+        elif choices.keep_old_lm and (old_model := _kept_model(first_pass, must_keep_old_lm)):
             shared[OLD_LM + "_" * (OLD_LM in named)] = LanguageModel(old_model)
         self.has_old_lm = bool(is_old) or len(shared) + len(self.templates) > len(named)
         if not (shared or self.templates):
@@ -80,7 +81,7 @@ class RunSources:
             shared, {name: str(one) for name, one in named.items() if is_path(one)}, jobs
         )
 
-    def materials(
+    def prepared(
         self, lecture: str | None, jobs: int | None
     ) -> tuple[list[PreparedSource], ModelSpec]:
         """Those of a lecture, and the spec that goes with them."""
@@ -100,7 +101,7 @@ class RunSources:
             weights=tuple(self._weights.get(name, usual) for name in names if spec.weights),
             per_source={name: one for name, one in spec.per_source.items() if name in names},
         )
-        return materials_of(read, spec, jobs, self._order), spec
+        return prepare_all(read, spec, jobs, self._choices.text_order), spec
 
     def _read(
         self, named: Mapping[str, SourceLike], shown: Mapping[str, str], jobs: int | None
@@ -109,13 +110,11 @@ class RunSources:
         for name, source in named.items():
             if is_fst_file(source):
                 ready[name] = LanguageModel.load(source, words=self._symbols)
-            elif (
-                self._spec.auto and not self._spec.labels and isinstance(source, str | os.PathLike)
-            ):
+            elif self._choices.normalise and isinstance(source, str | os.PathLike):
                 ready[name] = spoken_source(source, self._symbols)
                 if ready[name] is not source:
                     log.info(f"{shown[name]}: is not in spoken form, so it was normalised")
-        return read_sources(ready, self._spec, jobs, self._order)
+        return read_sources(ready, self._spec, jobs, self._choices.text_order)
 
 
 def _same(source: object, old_lm: object) -> bool:
@@ -126,13 +125,11 @@ def _same(source: object, old_lm: object) -> bool:
     return source is old_lm
 
 
-def _kept_model(first_pass: FirstPass, keep: bool | None, spec: ModelSpec) -> BackoffModel | None:
-    if keep and first_pass.old_lm is None:
+def _kept_model(first_pass: FirstPass, is_needed: bool) -> BackoffModel | None:
+    if first_pass.old_lm is None:
         raise InputError("--keep-old-lm needs --old-lm")
-    if keep is not None:
-        return first_pass.old_model if keep else None
-    if not spec.auto or spec.mix == "pool" or first_pass.old_lm is None:
-        return None
+    if is_needed:
+        return first_pass.old_model
     _ = first_pass.old_as_given  # a file that cannot be read at all is an error
     try:
         return first_pass.old_model

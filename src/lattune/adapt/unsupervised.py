@@ -1,11 +1,11 @@
 """Tuning each lecture's model on its own recognition hypotheses (Hsu 2009, 6.3.1)."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
-from lattune.adapt.lecture import Decoding, Lecture, Transcripts
-from lattune.adapt.own_lecture import OwnLecture
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import claim_folder
 from lattune.adapt.run.outcome import Outcome, Step, changed
 from lattune.adapt.run.runner import Adapted, Run
@@ -15,7 +15,9 @@ from lattune.api.lm.sources import Sources, model_spec
 from lattune.api.options import taking
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
+from lattune.estimate.topics.weights import check_mixture
 from lattune.formats.lattices.batches import Inputs
+from lattune.lattice.decoding import Decoding, Hypotheses
 
 _SETTLED = 0.01  # of the utterances changed
 
@@ -45,14 +47,8 @@ def adapt_unsupervised(
     if iterations < 0:
         raise InputError(f"iterations must be at least 0, not {iterations}")
     request = Request.of(lattices, words, old_lm, sources, options)
-    is_auto_mbr = mbr is None
-    own_words, mbr = (request.spec.auto if flag is None else flag for flag in (own_words, mbr))
-    settings: dict[str, Any] = {"iterations": iterations, "own_words": own_words, "mbr": mbr}
+    settings: dict[str, Any] = {}
     if topic_mixture is not None:
-        # These import SciPy, which the other runs do while they count.
-        from lattune.adapt.topic_lecture import TopicLecture, chosen_topics
-        from lattune.estimate.topics.weights import check_mixture
-
         check_mixture(topic_mixture)
         if not request.spec.labels:
             raise InputError(
@@ -62,62 +58,54 @@ def adapt_unsupervised(
     elif topic_source is not None:
         raise InputError("--topic-source needs --topic-mixture static or dynamic")
     claim_folder(request, "unsupervised")
-    setting = Setting(request, own_words=own_words)
-    if setting.is_of_lists and is_auto_mbr:
-        settings["mbr"] = mbr = False
-    topics = None
-    if topic_mixture and setting.shared:
-        topics = chosen_topics(setting.shared.model, topic_source)
-    dynamic = topic_mixture == "dynamic"
+    setting = Setting(
+        request,
+        own_words=own_words,
+        mbr=mbr,
+        topic_mixture=topic_mixture,
+        topic_source=topic_source,
+    )
+    choices = setting.choices
 
     def work(given: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
-        lecture = open_lecture(setting, given, {})
+        lecture = Lecture(setting, given, {})
         decodings = iterate(lecture, iterations)
         last = decodings[-1]
         steps = [Step(f"iter {i}", one.hypotheses) for i, one in enumerate(decodings)]
-        oracle = None
-        if reference := given.reference:
-            yardstick, start = lecture, last
-            if own_words and len(decodings) == 1:  # no own words have been counted
-                yardstick = Lecture(setting, given, reference)
-                start = yardstick.decode(last.values)
-            elif not setting.shared:  # the lecture's model lacks the reference's n-grams
-                yardstick = open_lecture(setting, given, reference)
-                start = yardstick.decode(last.values)
-                yardstick.recount(start, {})
-            tuned = yardstick.tuned(start, reference, 0)
-            if topics:
-                tuned = TopicLecture(yardstick, tuned, topics, dynamic).decoding
-            oracle = replace(tuned, minimise_risk=mbr).hypotheses
-        course = None
-        if topics:
-            lecture = mixed = TopicLecture(lecture, last, topics, dynamic)
-            last, course = mixed.decoding, mixed.course()
-            steps.append(Step("topics", last.hypotheses))
-        if mbr:
+        oracle = _tuned_on_reference(lecture, last, len(decodings) > 1) if given.reference else None
+        for name, last in lecture.finishing(decodings[-1], {}):
+            steps.append(Step(name, last.hypotheses))
+        if choices.mbr:
             last = replace(last, minimise_risk=True)
             steps.append(Step("mbr", last.hypotheses))
-        return (
-            replace(Outcome.of(lecture, last, steps), oracle=oracle, topics=course),
-            lecture,
-            last,
-        )
+        return replace(Outcome.of(lecture, last, steps), oracle=oracle), lecture, last
 
-    run = Run("unsupervised", setting, settings)
+    chosen = {"iterations": iterations, "own_words": choices.own_words, "mbr": choices.mbr}
+    run = Run("unsupervised", setting, chosen | settings)
     return run.finish(run.each_lecture(work, setting.reference_of))
 
 
-def open_lecture(setting: Setting, heard: LectureInput, said: Transcripts) -> Lecture:
-    return (OwnLecture if setting.own_words else Lecture)(setting, heard, said)
+def _tuned_on_reference(lecture: Lecture, last: Decoding, has_counted: bool) -> Hypotheses:
+    """What the same parameters could give at best. `lecture` stays as it is."""
+    setting, reference = lecture.setting, lecture.given.reference
+    yardstick = copy(lecture)
+    if not setting.shared:  # the lecture's model lacks the reference's n-grams
+        yardstick = Lecture(setting, lecture.given, reference)
+        yardstick.values = lecture.values
+        last = yardstick.decode(lecture.values)
+        if has_counted:
+            yardstick.recount({})
+    tuned = yardstick.finished(yardstick.tune(last, reference, 0), {})
+    return replace(tuned, minimise_risk=setting.choices.mbr).hypotheses
 
 
 def iterate(lecture: Lecture, iterations: int) -> Sequence[Decoding]:
     """The decoding under the starting values, then one for each iteration."""
-    prior = lecture.prior
-    decodings = [lecture.decode(prior.centre)]
-    for _ in range(iterations if len(prior.free) else 0):
-        lecture.recount(decodings[-1], {})
-        decodings.append(lecture.tuned(decodings[-1], {}, 1))
-        if changed(*(one.hypotheses for one in decodings[-2:])) <= _SETTLED * len(lecture.lattices):
+    decodings = [lecture.decode(lecture.values)]
+    for _ in range(iterations if len(lecture.prior.free) else 0):
+        lecture.recount({})
+        decodings.append(lecture.tune(decodings[-1], {}, 1))
+        changes = changed(*(one.hypotheses for one in decodings[-2:]))
+        if changes <= _SETTLED * len(lecture.bound.keys):
             break
     return decodings

@@ -36,7 +36,7 @@ _COUNT_MERGING = Feature.named("log-effective")
 class _Part:
     """A source, and where its entries are in the shared index."""
 
-    material: PreparedSource
+    prepared: PreparedSource
     spec: ModelSpec
     index: NgramIndex
     place: Indices | None  # None when it has the index to itself
@@ -50,27 +50,27 @@ class _Part:
 
 
 def assemble(
-    materials: Sequence[PreparedSource], spec: ModelSpec, *, seed: int = 0, jobs: int | None = 1
+    sources: Sequence[PreparedSource], spec: ModelSpec, *, seed: int = 0, jobs: int | None = 1
 ) -> TunableModel:
-    if spec.weights and len(spec.weights) != len(materials):
-        raise InputError(f"{len(spec.weights)} weights for {len(materials)} sources; give one each")
+    if spec.weights and len(spec.weights) != len(sources):
+        raise InputError(f"{len(spec.weights)} weights for {len(sources)} sources; give one each")
     places: Sequence[Indices | None] = [None]
-    index = materials[0].index
-    if len(materials) > 1:
-        index, places = unite([material.index for material in materials], job_count(jobs))
+    index = sources[0].index
+    if len(sources) > 1:
+        index, places = unite([prepared.index for prepared in sources], job_count(jobs))
     parameters, availability = Parameters(), _Availability()
     made: dict[int, tuple[Component, Mask | None]] = {}
     parts: list[_Part] = []
     terms: list[Term] = []
-    for i, (material, place) in enumerate(zip(materials, places, strict=True)):
-        part = _Part(material, spec.of_source(material.source.name), index, place)
+    for i, (prepared, place) in enumerate(zip(sources, places, strict=True)):
+        part = _Part(prepared, spec.of_source(prepared.source.name), index, place)
         parts.append(part)
-        if needs_sampling(material, spec):
+        if needs_sampling(prepared, spec):
             for name in part.spec.weight_features or ():
                 availability.note(Feature.named(name), part, None)
         else:
             made[i] = _component(part, parameters, availability, jobs)
-        if len(materials) > 1:
+        if len(sources) > 1:
             bias = math.log(spec.weights[i] / spec.weights[0]) if spec.weights else 0.0
             terms += _terms(i, part, spec.mixing, bias, parameters, availability)
     availability.report()  # before sampling, which is slow
@@ -83,7 +83,7 @@ def assemble(
         components.append(component)
         own = slice(None) if part.place is None else part.place
         listed[own] |= True if cut is None else ~cut[own]
-    labelled = tuple(m for m in materials if m.source.topics and not m.source.view)
+    labelled = tuple(m for m in sources if m.source.topics and not m.source.view)
     kept = None if listed.all() else index.with_prefixes_and_suffixes(listed)
     return TunableModel(parameters, Mixture(index, components, terms), kept, labelled)
 
@@ -97,7 +97,7 @@ class _Availability:
 
     def note(self, feature: Feature, part: _Part, values: Floats | None) -> None:
         if values is None:
-            self.lacking.setdefault(feature.name, []).append(part.material.source.name)
+            self.lacking.setdefault(feature.name, []).append(part.prepared.source.name)
         else:
             self.given.add(feature.name)
 
@@ -114,10 +114,10 @@ class _Availability:
             log.info(f"the feature {name} does not apply to {', '.join(dict.fromkeys(sources))}")
 
 
-def needs_sampling(material: PreparedSource, spec: ModelSpec) -> bool:
-    names = spec.of_source(material.source.name).smoothing or ("mkn",)
-    is_counted = isinstance(material.content, NgramCounts)
-    return is_counted and is_sampled(per_order(names, material.index.order))
+def needs_sampling(prepared: PreparedSource, spec: ModelSpec) -> bool:
+    names = spec.of_source(prepared.source.name).smoothing or ("mkn",)
+    is_counted = isinstance(prepared.content, NgramCounts)
+    return is_counted and is_sampled(per_order(names, prepared.index.order))
 
 
 def _cut(counts: NgramCounts, cutoffs: Sequence[int]) -> Mask | None:
@@ -130,9 +130,9 @@ def _cut(counts: NgramCounts, cutoffs: Sequence[int]) -> Mask | None:
 
 def _sampled(part: _Part, seed: int, jobs: int | None) -> tuple[Component, Mask | None]:
     """As `_component`, for a source that `needs_sampling`."""
-    counts, place = part.material.content, part.place
+    counts, place = part.prepared.content, part.place
     assert isinstance(counts, NgramCounts)
-    model = sample(part.material.source.name, counts, part.spec, seed, jobs).model
+    model = sample(part.prepared.source.name, counts, part.spec, seed, jobs).model
     if (cut := _cut(counts, part.spec.cutoffs)) is not None:
         kept = counts.index.with_prefixes_and_suffixes(~cut)
         model = model.keeping(kept).normalised()
@@ -146,26 +146,26 @@ def _component(
     part: _Part, parameters: Parameters, availability: _Availability, jobs: int | None
 ) -> tuple[Component, Mask | None]:
     """The component, and the entries that its cutoffs drop."""
-    material, spec, index, place = part.material, part.spec, part.index, part.place
-    content, features = material.content, {}
+    prepared, spec, index, place = part.prepared, part.spec, part.index, part.place
+    content, features = prepared.content, {}
     for feature in map(Feature.named, spec.weight_features or ()):
-        values = None if isinstance(content, BackoffModel) else feature.of_ngrams(material)
+        values = None if isinstance(content, BackoffModel) else feature.of_ngrams(prepared)
         availability.note(feature, part, values)
         if values is not None:
             features[feature.name] = part.moved(values, len(index), 0)
     if isinstance(content, BackoffModel):
         if place is not None:
-            content = (content if material.part_of else content.normalised()).moved(index, place)
+            content = (content if prepared.part_of else content.normalised()).moved(index, place)
         return FixedComponent(content), None
     known = np.full(len(index.vocabulary), place is None)
     if place is not None:
         known[place[content.index.span(1)] - 1] = True
         content = content.moved(index, place)
     known[BOS_ID] = False
-    cut, view = _cut(content, spec.cutoffs), material.source.view
-    names = per_order(spec.smoothing or (view.smoothing if view else "mkn",), material.index.order)
+    cut, view = _cut(content, spec.cutoffs), prepared.source.view
+    names = per_order(spec.smoothing or (view.smoothing if view else "mkn",), prepared.index.order)
     return SmoothedComponent(
-        material.source.name,
+        prepared.source.name,
         content,
         known,
         [smoother_named(name) for name in names],
@@ -180,7 +180,7 @@ def _component(
 def _terms(
     i: int, part: _Part, mix: str, bias: float, parameters: Parameters, availability: _Availability
 ) -> Iterator[Term]:
-    name, index = part.material.source.name, part.index
+    name, index = part.prepared.source.name, part.index
 
     def term(parameter: Parameter, values: Floats | None) -> Term:
         if not (part.spec.free_orders and parameter.tuned):
@@ -199,9 +199,9 @@ def _terms(
     )
     # As the first log count starts at 1 and the rest at 0, tuning starts from count merging.
     leading = next((feature for feature in features if feature.is_log_count), None)
-    use = Feature.named("count").of_histories(part.material) if mix == "gli" else None
+    use = Feature.named("count").of_histories(part.prepared) if mix == "gli" else None
     for feature in features:
-        values = feature.of_histories(part.material)
+        values = feature.of_histories(part.prepared)
         availability.note(feature, part, values)
         if values is not None:
             prior_sd = 1.0 if use is None else 0.5 / weighted_sd(values, use)

@@ -31,68 +31,64 @@ class Kind(NamedTuple):
     is_count: bool = False
 
 
-def _raw(material: PreparedSource, _: str) -> Floats | None:
-    return (
-        counts.count.astype(float) if isinstance(counts := material.content, NgramCounts) else None
-    )
+def _raw(part: PreparedSource, _: str) -> Floats | None:
+    return counts.count.astype(float) if isinstance(counts := part.content, NgramCounts) else None
 
 
-def _effective(material: PreparedSource, _: str) -> Floats | None:
-    if not isinstance(counts := material.content, NgramCounts):
+def _effective(part: PreparedSource, _: str) -> Floats | None:
+    if not isinstance(counts := part.content, NgramCounts):
         return None
     by_order = map(counts.continuation, range(1, counts.index.order + 1))
     return np.concatenate([[0.0], *by_order])
 
 
 def _summed(of_ngram: Compute) -> Compute:
-    def of_history(material: PreparedSource, argument: str) -> Floats | None:
-        if isinstance(material.content, BackoffModel):
-            return implied_history_counts(material.content)
-        values, index = of_ngram(material, argument), material.index
+    def of_history(part: PreparedSource, argument: str) -> Floats | None:
+        if isinstance(part.content, BackoffModel):
+            return implied_history_counts(part.content)
+        values, index = of_ngram(part, argument), part.index
         return None if values is None else bin_sums(index.history, values, index.context_count)
 
     return of_history
 
 
-def _right(material: PreparedSource, _: str) -> Floats:
-    index = material.index
-    seen = (
-        material.content.count > 0 if isinstance(material.content, NgramCounts) else index.word > 0
-    )
+def _right(part: PreparedSource, _: str) -> Floats:
+    index = part.index
+    seen = part.content.count > 0 if isinstance(part.content, NgramCounts) else index.word > 0
     return bin_sums(index.history, seen, len(index))
 
 
-def _left(material: PreparedSource, argument: str) -> Floats | None:
+def _left(part: PreparedSource, argument: str) -> Floats | None:
     """As in Kneser-Ney, a sentence's start counts as a new neighbour each time."""
-    if (left := _effective(material, argument)) is not None:
-        left[0], left[1 + BOS_ID] = len(material.index.vocabulary) - 1, left[1 + EOS_ID]
+    if (left := _effective(part, argument)) is not None:
+        left[0], left[1 + BOS_ID] = len(part.index.vocabulary) - 1, left[1 + EOS_ID]
     return left
 
 
 def _over_documents(statistic: str) -> Compute:
-    def compute(material: PreparedSource, column: str) -> Floats | None:
-        if material.corpus is None or len(material.corpus.document_names) < 2:
+    def compute(part: PreparedSource, column: str) -> Floats | None:
+        if part.corpus is None or len(part.corpus.document_names) < 2:
             return None
-        labels = None if column in ("", "doc") else material.source.metadata.get(column.lower(), ())
+        labels = None if column in ("", "doc") else part.source.metadata.get(column.lower(), ())
         if labels is not None and len(set(labels)) < 2:
             return None
-        return getattr(material.document_counts, statistic)(labels)
+        return getattr(part.document_counts, statistic)(labels)
 
     return compute
 
 
 def _from_labels(share: Callable[[NgramIndex, Corpus, Ints], Floats]) -> Compute:
-    def compute(material: PreparedSource, column: str) -> Floats | None:
-        topic = material.source.topics.get("" if column == "doc" else column.lower())
-        if topic is None or material.corpus is None:
+    def compute(part: PreparedSource, column: str) -> Floats | None:
+        topic = part.source.topics.get("" if column == "doc" else column.lower())
+        if topic is None or part.corpus is None:
             return None
-        return share(material.index, material.corpus, topic)
+        return share(part.index, part.corpus, topic)
 
     return compute
 
 
-def _random(material: PreparedSource, _: str) -> Floats:
-    return np.random.default_rng(0).random(len(material.index)).round(2)
+def _random(part: PreparedSource, _: str) -> Floats:
+    return np.random.default_rng(0).random(len(part.index)).round(2)
 
 
 _KINDS: dict[str, Kind] = {
@@ -104,7 +100,7 @@ _KINDS: dict[str, Kind] = {
     "entropy": Kind(_over_documents("entropy"), takes_argument=True),
     "topic": Kind(_from_labels(last_word_share), _from_labels(any_word_share), takes_argument=True),
     "nexttopic": Kind(_from_labels(next_word_share), takes_argument=True),
-    "file": Kind(lambda material, path: material.given[path], takes_argument=True),
+    "file": Kind(lambda part, path: part.given[path], takes_argument=True),
     "random": Kind(_random),
 }
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -155,16 +151,16 @@ class Feature:
     def if_unseen(self) -> float:
         return float(_FUNCTIONS[self.function](np.zeros(1))[0])
 
-    def of_ngrams(self, material: PreparedSource) -> Floats | None:
-        return self._computed(material, _KINDS[self.kind].of_ngram)
+    def of_ngrams(self, part: PreparedSource) -> Floats | None:
+        return self._computed(part, _KINDS[self.kind].of_ngram)
 
-    def of_histories(self, material: PreparedSource) -> Floats | None:
+    def of_histories(self, part: PreparedSource) -> Floats | None:
         kind = _KINDS[self.kind]
-        values = self._computed(material, kind.of_history or kind.of_ngram)
-        return None if values is None else values[: material.index.context_count]
+        values = self._computed(part, kind.of_history or kind.of_ngram)
+        return None if values is None else values[: part.index.context_count]
 
-    def _computed(self, material: PreparedSource, compute: Compute) -> Floats | None:
-        whole, entries = material.part_of or (material, None)
+    def _computed(self, part: PreparedSource, compute: Compute) -> Floats | None:
+        whole, entries = part.part_of or (part, None)
         values = compute(whole, self.argument)
         if values is not None and entries is not None:
             values = values[entries[entries < len(values)]]

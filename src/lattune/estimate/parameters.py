@@ -26,6 +26,17 @@ class Parameters:
 
     def __init__(self, parameters: Iterable[Parameter] = ()) -> None:
         self.all = list(parameters)
+        self.blocks: dict[str, slice] = {}
+
+    @classmethod
+    def of_blocks(cls, **blocks: Iterable[Parameter]) -> "Parameters":
+        """One after another. A model's come first, since it reads its values by their places."""
+        joined = cls()
+        for name, block in blocks.items():
+            begin = len(joined)
+            joined.all += block
+            joined.blocks[name] = slice(begin, len(joined))
+        return joined
 
     def __len__(self) -> int:
         return len(self.all)

@@ -9,9 +9,11 @@ import numpy as np
 from lattune import _native
 from lattune.errors import InputError
 from lattune.lattice.batch import Lattices
-from lattune.lattice.bound import MAX_ARCS, StaticLm, asked_labels, survey, without_old_lm
+from lattune.lattice.bound import MAX_ARCS, split_by_old_lm
 from lattune.lattice.compose import NativeEngine, Queries
-from lattune.lattice.posteriors import Scales
+from lattune.lattice.costs import Scales
+from lattune.lattice.coverage import survey
+from lattune.lattice.lookup import StaticLm, asked_labels
 from lattune.ngram.vocabulary import EOS_ID
 from lattune.wfst.backoff import END, BackoffWfst
 
@@ -45,9 +47,8 @@ def thinned(
     whole = (counts <= DENSE_ARCS) | survey(lattices, old_lm, lms[0].lookup)[1]
     asked = asked_labels(lattices, lms[0].lookup.symbols)
     queries = Queries(lattices.topology, asked, whole, MAX_ARCS)
-    old, bare_cost = without_old_lm(
-        NativeEngine(), queries, lattices.graph_cost, old_lm, exact_removal
-    )
+    old, old_cost = split_by_old_lm(NativeEngine(), queries, old_lm, exact_removal)
+    bare_cost = (lattices.graph_cost.take(old.source_arc) - old_cost).astype(np.float32)
     whole |= old.too_large
     cost = scales.cost(old.topology, bare_cost, lattices.acoustic_cost.take(old.source_arc))
     cost[np.repeat(whole, old.topology.arc_counts)] = np.inf

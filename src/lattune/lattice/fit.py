@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
-from lattune.arrays import Floats, Singles, bin_sums
+from lattune.arrays import Floats, bin_sums
 from lattune.lattice.batch import Scores
 from lattune.lattice.best_path import best_paths
-from lattune.lattice.bound import WIDER_SOURCES, BoundLattices, NewLm
+from lattune.lattice.bound import BoundLattices
+from lattune.lattice.costs import GRAPH, MISSING, NGRAM, OLD_LM
+from lattune.lattice.coverage import WIDER_SOURCES
+from lattune.lattice.lookup import NewLm
 from lattune.lattice.posteriors import forward_backward, sample_paths
 from lattune.ngram.model import LN_ZERO
 from lattune.ngram.symbols import EPSILON
@@ -20,18 +23,18 @@ _MOST_UNEXPLAINED, _MOST_SLOPE_ERROR = 0.3, 0.03
 _MOST_PERPLEXITY_RATIO = 1.25
 
 
-def misfits(bound: BoundLattices, graph_cost: Singles, new_lm: NewLm) -> dict[str, str]:
-    """Warnings, by kind. `graph_cost` is that of `bound` under the new LM."""
+def mismatches(bound: BoundLattices, new_lm: NewLm) -> dict[str, str]:
+    """Warnings, by kind."""
     if bound.source.scores is not Scores.WITH_LM:
         return {}
-    topology = bound.topology
-    first_pass = bound.source.graph_cost[bound.source_arc].astype(float)
+    topology, columns = bound.topology, bound.columns
+    first_pass = columns[GRAPH].astype(float)
     posteriors = forward_backward(topology, (first_pass + bound.acoustic_cost / 10) * _FLATTENING)
     paths = sample_paths(topology, posteriors, _DRAWS, seed=0)
     arcs, path = paths.arcs, np.repeat(np.arange(len(paths.cost)), np.diff(paths.offsets))
     rescored = bound.event[arcs] >= 0
     is_word, is_missing = topology.word[arcs] != EPSILON, new_lm.is_missing[topology.word[arcs]]
-    if not np.isfinite(graph_cost[arcs]).all() or bound.coverage.not_rescored:
+    if not np.isfinite(columns[NGRAM][arcs]).all() or bound.coverage.not_rescored:
         return {}  # `Coverage` has said more exactly what is wrong
 
     def between_paths(of_arc: Floats) -> Floats:
@@ -40,7 +43,7 @@ def misfits(bound: BoundLattices, graph_cost: Singles, new_lm: NewLm) -> dict[st
 
     # Between paths of one lattice, graph costs differ by the LM's costs, a penalty per word, and
     # a little else.
-    old_cost = first_pass[arcs] - bound.fixed_cost[arcs] + new_lm.missing_cost * is_missing
+    old_cost = columns[OLD_LM][arcs].astype(float)
     graph, old, words = map(between_paths, (first_pass[arcs], old_cost, is_word * 1.0))
     graph, old = (x - words * (words * x).sum() / max((words**2).sum(), 1e-9) for x in (graph, old))
     found = {}
@@ -58,13 +61,13 @@ def misfits(bound: BoundLattices, graph_cost: Singles, new_lm: NewLm) -> dict[st
             )
     known = arcs[rescored & is_word & ~is_missing]
     if len(known) >= _MIN_WORDS * _DRAWS:
-        cost = float(np.median(graph_cost[known] - bound.fixed_cost[known]))
+        cost = float(np.median(columns[NGRAM][known]))
         if cost > math.log(len(new_lm.index.vocabulary)):
             found["words"] = (
                 "to the new LM, most lattice words are less likely than if drawn at random. "
                 f"{new_lm.symbols.name} probably does not belong to them; look at `lattune decode`"
             )
-    if not found and (ratio := _perplexity_ratio(bound, first_pass, graph_cost)):
+    if not found and (ratio := _perplexity_ratio(bound, first_pass)):
         found["new LM"] = (
             f"the new LM has {ratio:.1f} times the old LM's perplexity on first-pass hypotheses, "
             f"so it will probably raise the WER. {WIDER_SOURCES}"
@@ -72,16 +75,15 @@ def misfits(bound: BoundLattices, graph_cost: Singles, new_lm: NewLm) -> dict[st
     return found
 
 
-def _perplexity_ratio(
-    bound: BoundLattices, first_pass: Floats, graph_cost: Singles
-) -> float | None:
+def _perplexity_ratio(bound: BoundLattices, first_pass: Floats) -> float | None:
     """New over old, on the first pass's best paths; None unless it is high beyond chance."""
     paths = best_paths(bound.topology, first_pass, bound.acoustic_cost, lmwt=10, penalty=0)
     arcs, owner = paths.arcs, np.repeat(np.arange(len(paths.cost)), np.diff(paths.offsets))
     tokens = bin_sums(owner, (bound.event[arcs] >= 0) * 1.0)
     if tokens.sum() < _MIN_WORDS or len(tokens) < _MIN_UTTERANCES:
         return None
-    excess = bin_sums(owner, graph_cost[arcs] - first_pass[arcs])
+    new_cost = sum(bound.columns[name][arcs] for name in (NGRAM, MISSING) if name in bound.columns)
+    excess = bin_sums(owner, new_cost - bound.columns[OLD_LM][arcs].astype(float))
     mean = float(excess.sum() / tokens.sum())
     if not math.log(_MOST_PERPLEXITY_RATIO) < mean < -LN_ZERO:
         return None

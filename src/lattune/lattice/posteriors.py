@@ -5,40 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Floats, Longs, Singles, offsets_of
+from lattune.arrays import Floats, Longs, offsets_of
 from lattune.lattice.batch import FINAL, Topology
-from lattune.lattice.best_path import Paths, best_paths, check_scales
-from lattune.ngram.symbols import EPSILON
+from lattune.lattice.best_path import Paths
 
 
 class Posteriors(NamedTuple):
     arc: Floats  # the share of its utterance's weight on paths through each arc
     onward: Floats  # per arc: its probability, given that a path has reached its source state
     total_cost: Floats  # per utterance: -ln of its weight; +inf if it has no path
-
-
-def scaled_costs(
-    topology: Topology,
-    graph_cost: Singles | Floats,
-    acoustic_cost: Singles,
-    lmwt: float,
-    penalty: float,
-) -> Floats:
-    """graph + acoustic / lmwt + penalty for a word: what `best_paths` minimises."""
-    check_scales(lmwt, penalty)
-    return acoustic_cost.astype(float) / lmwt + graph_cost + penalty * (topology.word != EPSILON)
-
-
-class Scales(NamedTuple):
-    lmwt: float
-    penalty: float
-    sharpness: float = 1.0  # a path weighs exp(-sharpness × its cost)
-
-    def cost(self, topology: Topology, graph: Singles | Floats, acoustic: Singles) -> Floats:
-        return scaled_costs(topology, graph, acoustic, self.lmwt, self.penalty)
-
-    def best_paths(self, topology: Topology, graph: Singles | Floats, acoustic: Singles) -> Paths:
-        return best_paths(topology, graph, acoustic, lmwt=self.lmwt, penalty=self.penalty)
 
 
 def forward_backward(topology: Topology, cost: Floats) -> Posteriors:

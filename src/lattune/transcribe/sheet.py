@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from lattune.adapt.active import ordered, ranking_networks
-from lattune.adapt.lecture import Decoding, Hypotheses
+from lattune.lattice.decoding import Decoding, Hypotheses
 from lattune.ngram.symbols import EPSILON
 
 _MOST_CHOICES, _LEAST_POSTERIOR = 6, 0.005
@@ -24,8 +24,8 @@ class Sheet(NamedTuple):
     slots: dict[str, list[Slot]]
 
     @classmethod
-    def of(cls, decoding: Decoding, strategy: str) -> "Sheet":
-        networks, word_of = ranking_networks(decoding), decoding.setting.symbols.word_of
+    def of(cls, decoding: Decoding, strategy: str, seed: int) -> "Sheet":
+        networks, word_of = ranking_networks(decoding), decoding.symbols.word_of
         labels, chosen = networks.label.tolist(), networks.chosen.tolist()
         posteriors, first = (
             networks.posterior.round(3).tolist(),
@@ -54,4 +54,4 @@ class Sheet(NamedTuple):
                 decoding.bound.keys, pairwise(networks.first_bin.tolist()), strict=True
             )
         }
-        return cls(decoding.hypotheses, ordered(decoding, strategy), slots)
+        return cls(decoding.hypotheses, ordered(decoding, strategy, seed), slots)

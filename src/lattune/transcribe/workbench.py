@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lattune.adapt.active import ActiveRun, Plan
-from lattune.adapt.lecture import Decoding, Lecture
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.export import exported_text
 from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.run.provenance import digest
@@ -19,6 +19,7 @@ from lattune.errors import InputError
 from lattune.formats.transcripts.kaldi_data import read_segments
 from lattune.io.files import PathLike, split_fields
 from lattune.lattice.batch import Lattices
+from lattune.lattice.decoding import Decoding
 from lattune.transcribe.audio import Clips
 from lattune.transcribe.sheet import Sheet
 
@@ -119,15 +120,17 @@ class Workbench:
         active = self._active
         active.written = self._store.read()
         lattices = self._lattices[name]
-        outcome = active.run.adapt(name, lattices, self._work, active.available)
+        basis = active.run.basis(name, lattices, active.available)
+        outcome = active.run.adapt(name, lattices, self._work, basis)
         if outcome != self._outcomes[name]:
             outcomes = {**self._outcomes, name: outcome}
             active.finish(list(outcomes.values()))
             self._outcomes = outcomes
 
-    def _work(self, heard: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
-        done = self._active.work(heard)
-        self._sheets[heard.lattices.keys[0]] = Sheet.of(done[2], self._active.plan.strategy)
+    def _work(self, given: LectureInput) -> tuple[Outcome, Lecture, Decoding]:
+        done = self._active.work(given)
+        strategy, seed = self._active.plan.strategy, self._active.setting.request.seed
+        self._sheets[given.lattices.keys[0]] = Sheet.of(done[2], strategy, seed)
         return done
 
     def _lattices_of(self, name: str) -> Lattices:

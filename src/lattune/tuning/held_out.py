@@ -10,6 +10,7 @@ import numpy as np
 from lattune.arrays import Floats
 from lattune.estimate.auto import INGREDIENTS, PRIOR, ingredient_of
 from lattune.estimate.model import TunableModel
+from lattune.estimate.spec import ModelSpec
 from lattune.ngram.binding import Events
 from lattune.parallel import map_ordered
 from lattune.tuning.likelihood import Likelihood
@@ -29,14 +30,16 @@ class _Trial(NamedTuple):
 
 
 def choose_prior(
-    model: TunableModel, events: Events, centre: Floats, strength: float | None, jobs: int | None
+    model: TunableModel, events: Events, start: Prior, spec: ModelSpec, jobs: int | None
 ) -> tuple[Prior, Floats]:
     """The prior that predicts one half of a text best when tuned on the other, and a start.
 
     Ingredients are added one at a time while they help. The halves are contiguous, since a text's
-    next sentence is far more like it than a new text is.
+    next sentence is far more like it than a new text is. Without `auto`, `start` stands.
     """
-    parameters = model.parameters
+    parameters, centre, strength = model.parameters, start.centre, spec.prior
+    if not spec.auto:
+        return start, centre
     default = _SCARCE_PRIOR if len(events) < _SCARCE_EVENTS else PRIOR
     prior = Prior(parameters, centre, default if strength is None else strength)
     ingredients = np.array([ingredient_of(parameters.all[place]) for place in parameters.tuned])

@@ -4,9 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from lattune.adapt.lecture import Decoding, Hypotheses, Lecture, Transcripts
-from lattune.lattice.bound import Coverage
-from lattune.lattice.fit import misfits
+from lattune.adapt.lecture import Lecture
+from lattune.lattice.coverage import Coverage
+from lattune.lattice.decoding import Decoding, Hypotheses
+from lattune.lattice.fit import mismatches
+from lattune.scoring.alignment import Transcripts
+
+_STORED_AS = {"mismatches": "misfits"}
 
 
 @dataclass(frozen=True)
@@ -36,28 +40,29 @@ class Outcome:
     @classmethod
     def of(cls, lecture: Lecture, last: Decoding, steps: list[Step]) -> "Outcome":
         keys = lecture.bound.keys
-        keywords = lecture.keyword_cost(last.bound)
-        plain = replace(last.bound, fixed_cost=last.bound.fixed_cost - keywords)
-        doubts = misfits(plain, last.graph_cost - keywords, lecture.lookup)
+        doubts = mismatches(last.bound, lecture.lookup)
         return cls(
-            first_pass=lecture.heard.first_pass,
+            first_pass=lecture.given.first_pass,
             steps=steps,
-            parameters=lecture.prior.parameters.named(last.values),
+            parameters=lecture.prior.parameters.named(lecture.values),
             confidence=last.confidence,
-            coverage=replace(lecture.bound.coverage, misfits=doubts),
+            coverage=replace(lecture.bound.coverage, mismatches=doubts),
             pathless=[key for key, found in zip(keys, last.paths.found, strict=True) if not found],
+            **{name: value for one in lecture.scorers for name, value in one.results().items()},
         )
 
     def as_json(self) -> dict[str, Any]:
         steps = [vars(step) for step in self.steps]
         own = {name: value for name, value in vars(self).items() if value or name != "written"}
-        return {**own, "steps": steps, "coverage": vars(self.coverage)}
+        coverage = {_STORED_AS.get(name, name): one for name, one in vars(self.coverage).items()}
+        return {**own, "steps": steps, "coverage": coverage}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Outcome":
         coverage = {
             n: Counter(v) if n.startswith("missing") else v for n, v in stored["coverage"].items()
         }
+        coverage["mismatches"] = coverage.pop(_STORED_AS["mismatches"], {})
         steps = [Step(**step) for step in stored["steps"]]
         return cls(**{**stored, "steps": steps, "coverage": Coverage(**coverage)})  # type: ignore[arg-type]
 

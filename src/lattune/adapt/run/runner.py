@@ -9,17 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import lattune
-from lattune.adapt.lecture import Decoding, Lecture
+from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import drop_other_lectures
 from lattune.adapt.run.folder import (
-    LATTICE_FILE,
-    LM_FILES,
-    WORDS_FILE,
     lecture_folder,
-    read_record,
     refuse_newer,
     write_record,
 )
+from lattune.adapt.run.lecture_folder import has_wanted_files, store_lecture, stored_outcome
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.provenance import (
     archive_name,
@@ -33,20 +30,16 @@ from lattune.adapt.setting import LectureInput, Setting
 from lattune.adapt.sources import own_file
 from lattune.cluster import spread
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import list_archives, write_lattices
-from lattune.formats.lattices.symbols import write_symbols
-from lattune.formats.lm.arpa import write_arpa
-from lattune.formats.lm.fst import write_fst
-from lattune.formats.lm.parameters import write_parameters
+from lattune.formats.lattices.batches import list_archives
 from lattune.formats.transcripts.kaldi_data import write_transcripts
-from lattune.io.atomic import clear_leftovers, remove, together
+from lattune.io.atomic import together
 from lattune.lattice.batch import Lattices
-from lattune.lattice.bound import Coverage
+from lattune.lattice.coverage import Coverage
+from lattune.lattice.decoding import Decoding
 from lattune.lattice.words import as_written
 from lattune.ngram.vocabulary import Vocabulary
 from lattune.progress import track
 from lattune.report.page import Utterance, write_report
-from lattune.wfst.compile import compile_wfst
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +77,7 @@ class Run:
                 str(model["params"]) if isinstance(model["params"], str | OsPathLike) else None
             )
         unusual = {
-            "beam": setting.beam if setting.beam < math.inf else None,
+            "beam": setting.choices.beam if setting.choices.beam < math.inf else None,
             "keep_old_lm": request.keep_old_lm,
             "exact_removal": request.exact_removal or None,
         }
@@ -98,8 +91,7 @@ class Run:
             "seed": request.seed,
             "settings": {
                 **options,
-                "lmwt": setting.scales.lmwt,
-                "penalty": setting.scales.penalty,
+                **setting.scales.named(),
                 **{name: value for name, value in unusual.items() if value is not None},
                 "model": model,
             },
@@ -130,20 +122,20 @@ class Run:
     ) -> tuple[Outcome, set[str] | None]:
         """Also what differs from the stored outcome's inputs; None if that outcome was kept."""
         changes: set[str] = set()
-        if (folder := self._folder_of(name)) and (stored := _stored(folder)):
-            basis, (old_basis, outcome) = self.basis(name, lattices, uses), stored
+        basis = self.basis(name, lattices, uses)
+        if (folder := self._folder_of(name)) and (stored := stored_outcome(folder)):
+            old_basis, outcome = stored
             changes = {
                 n for n in {*basis, *old_basis} if not basis.get(n) or basis[n] != old_basis.get(n)
             }
-            if not changes and all((folder / file).exists() for file in self._wanted_files()):
+            if not changes and has_wanted_files(folder, self.setting):
                 return outcome, None
-        return self.adapt(name, lattices, work, uses), changes
+        return self.adapt(name, lattices, work, basis), changes
 
-    def adapt(self, name: str, lattices: Lattices, work: Work, uses: Uses) -> Outcome:
+    def adapt(self, name: str, lattices: Lattices, work: Work, basis: Mapping[str, str]) -> Outcome:
         """Does `work` on one lecture, whatever the folder holds, and stores the result."""
-        basis = self.basis(name, lattices, uses)
         try:
-            done = work(self.setting.heard(name, lattices))
+            done = work(self.setting.lecture_input(name, lattices))
         except LECTURE_ERRORS as error:
             return self.failure(name, lattices, error)
         return self.keep(basis, *done)
@@ -151,11 +143,11 @@ class Run:
     def keep(
         self, basis: Mapping[str, str], outcome: Outcome, lecture: Lecture, decoding: Decoding
     ) -> Outcome:
-        name, written = lecture.heard.name, lecture.lattices.written
+        name, written = lecture.given.name, lecture.given.lattices.written
         spelled = as_written(outcome.steps[-1].hypotheses, written) if written else {}
         outcome = replace(outcome, name=name, lattices_sha256=basis["lattices"], written=spelled)
         if folder := self._folder_of(name):
-            self._store(folder, basis, outcome, lecture, decoding)
+            store_lecture(folder, basis, outcome, lecture, decoding)
         return outcome
 
     def failure(self, name: str, lattices: Lattices, error: Exception) -> Outcome:
@@ -183,39 +175,6 @@ class Run:
 
     def _folder_of(self, lecture: str) -> Path | None:
         return self.folder and self._working_folder / self.folder / lecture_folder(lecture)
-
-    def _wanted_files(self) -> list[str]:
-        request = self.setting.request
-        files = [*LM_FILES * request.write_lms, *[LATTICE_FILE] * request.write_lattices]
-        return files + [WORDS_FILE] * bool(files and self.setting.symbols.is_derived)
-
-    @together()
-    def _store(
-        self,
-        folder: Path,
-        basis: Mapping[str, str],
-        outcome: Outcome,
-        lecture: Lecture,
-        decoding: Decoding,
-    ) -> None:
-        """outcome.json goes first and comes back last, so it stands only beside its own files."""
-        request, symbols = self.setting.request, self.setting.symbols
-        clear_leftovers(folder)
-        for name in {"outcome.json", *LM_FILES, LATTICE_FILE, WORDS_FILE}.difference(
-            self._wanted_files()
-        ):
-            remove(folder / name)
-        write_parameters(folder / "parameters.json", outcome.parameters)
-        if request.write_lms:
-            model = lecture.static_model(decoding.values)
-            write_arpa(folder / LM_FILES[0], model, 1)
-            write_fst(folder / LM_FILES[1], compile_wfst(model, symbols), symbols)
-        if request.write_lattices:
-            with write_lattices(folder / LATTICE_FILE) as writer:
-                writer.write(replace(decoding.bound.rescored(decoding.graph_cost), symbols=None))
-        if WORDS_FILE in self._wanted_files():
-            write_symbols(folder / WORDS_FILE, symbols)
-        write_record(folder, "outcome", {"basis": basis, "outcome": outcome.as_json()})
 
     def finish(self, outcomes: Sequence[Outcome], **more: Any) -> Adapted:
         """Checks and sums up the outcomes, and writes the folder. `more` joins the results."""
@@ -254,15 +213,6 @@ class Run:
                 write_record(self.folder, "results", results)
             drop_other_lectures(self.folder, kept, request.spec.params)
         return Adapted(hypotheses, results)
-
-
-def _stored(folder: Path) -> tuple[dict[str, str], Outcome] | None:
-    """None if there is none, or if it is damaged: the lecture is then simply done again."""
-    try:
-        content = read_record(folder, "outcome")
-        return dict(content["basis"]), Outcome.from_json(content["outcome"])
-    except (ValueError, KeyError, TypeError, AttributeError):
-        return None
 
 
 def _first_pass_or_nothing(setting: Setting, lattices: Lattices) -> dict[str, list[str]]:

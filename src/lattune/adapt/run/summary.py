@@ -38,10 +38,12 @@ def _figures(
         return _joined(units(o.name, part) for o, part in zip(outcomes, parts, strict=True))
 
     first = last = _joined(o.first_pass for o in outcomes)
-    heard = by_unit(o.first_pass for o in outcomes)
-    scored = reference if name or any(key in heard for key in reference or ()) else None
+    first_units = by_unit(o.first_pass for o in outcomes)
+    scored = reference if name or any(key in first_units for key in reference or ()) else None
     names = name or "the reference", "the lattices"
-    alignment = before = None if scored is None else align_transcripts(scored, heard, names=names)
+    alignment = before = (
+        None if scored is None else align_transcripts(scored, first_units, names=names)
+    )
     steps = []
     reached = [o.steps[0] for o in outcomes]
     for named in max((o.steps for o in outcomes), key=len):

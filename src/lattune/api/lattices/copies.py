@@ -20,7 +20,7 @@ from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, tabl
 from lattune.io.specifiers import listed_inputs
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import Paths, nbest_paths
-from lattune.lattice.posteriors import scaled_costs
+from lattune.lattice.costs import scaled_costs
 from lattune.lattice.reshape import linear_lattices, pruned, united
 from lattune.lattice.words import check_labels
 from lattune.ngram.symbols import SymbolTable

@@ -11,7 +11,7 @@ from lattune.formats.lattices.batches import Inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import Paths
 from lattune.lattice.confusion import Networks, confusion_networks
-from lattune.lattice.posteriors import Scales
+from lattune.lattice.costs import Scales
 from lattune.lattice.words import as_written, listed, spelled
 from lattune.progress import track
 

@@ -25,8 +25,11 @@ from lattune.io.specifiers import SLF_FRAME_SECONDS, Inputs, list_archives, list
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.best_path import check_given_scales, check_scales
-from lattune.lattice.bound import BoundLattices, Coverage, NewLm, StaticLm, bind_lattices
-from lattune.lattice.posteriors import Scales
+from lattune.lattice.bound import BoundLattices, bind_lattices
+from lattune.lattice.costs import Scales
+from lattune.lattice.coverage import Coverage
+from lattune.lattice.decoding import Decoding
+from lattune.lattice.lookup import NewLm, StaticLm
 from lattune.lattice.reshape import pruned
 from lattune.lattice.words import check_labels, path_words, relabelled
 from lattune.ngram.model import BackoffModel
@@ -40,7 +43,7 @@ log = logging.getLogger(__name__)
 OldLm = Lm | BackoffModel | BackoffWfst
 WordTable = PathLike | SymbolTable
 
-KALDI_SCALES, SPHINX_LMWT = Scales(10.0, 0.0), 9.5
+KALDI_SCALES = Scales(10.0, 0.0)
 # An end-to-end score has an LM in it already, so another counts little, and what it charges for a
 # typical word is given back. Chosen on the dev call.
 LIST_SCALES = Scales(0.1, -5.0)
@@ -139,13 +142,9 @@ class FirstPass:
         lmwt: float | None,
         penalty: float | None,
         saved: Mapping[str, float] | None = None,
-        *,
-        auto: bool = False,
     ) -> Scales:
         """Each as the caller says, or else as `saved` parameters do, or else the recogniser's."""
         usual = LIST_SCALES if self.scores is Scores.END_TO_END else KALDI_SCALES
-        if auto and self.scores is Scores.ACOUSTIC:
-            usual = usual._replace(lmwt=SPHINX_LMWT)
         lmwt = float((saved or {}).get("lmwt", usual.lmwt) if lmwt is None else lmwt)
         penalty = float((saved or {}).get("penalty", usual.penalty) if penalty is None else penalty)
         if self.scores is Scores.END_TO_END:
@@ -212,9 +211,8 @@ class FirstPass:
     ) -> tuple[Lattices, Coverage]:
         lm = self.old_static
         bound = bind_lattices(thinned(lattices, None, lambda: [lm], scales, beam), None, lm.lookup)
-        rescored = bound.rescored(bound.graph_cost(bound.event_cost(lm.model, lm.lookup.graph)))
-        cost = scales.cost(rescored.topology, rescored.graph_cost, rescored.acoustic_cost)
-        return pruned(rescored, cost, beam=beam), bound.coverage
+        decoding = Decoding(bound.scored_by(lm), scales, self.words)
+        return pruned(decoding.lattices(), decoding.cost, beam=beam), bound.coverage
 
     def bind(
         self, lattices: Lattices, new_lm: NewLm, scales: Scales, **options: Any

@@ -11,7 +11,6 @@ import numpy as np
 
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.language_model import Lm, backoff_model
-from lattune.arrays import Singles
 from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs, write_lattices
@@ -21,12 +20,14 @@ from lattune.io.outputs import check_lattice_outputs
 from lattune.io.specifiers import listed_inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.beam import check_beam, thinned
-from lattune.lattice.best_path import Paths
-from lattune.lattice.bound import MAX_ARCS, Coverage, StaticLm
+from lattune.lattice.bound import MAX_ARCS
 from lattune.lattice.compose import Engine, NativeEngine
-from lattune.lattice.fit import misfits
+from lattune.lattice.coverage import Coverage
+from lattune.lattice.decoding import Decoding
+from lattune.lattice.fit import mismatches
+from lattune.lattice.lookup import StaticLm
 from lattune.lattice.reshape import pruned
-from lattune.lattice.words import as_written, path_words
+from lattune.lattice.words import as_written
 from lattune.ngram.model import BackoffModel
 from lattune.parallel import job_count
 from lattune.progress import track
@@ -102,17 +103,15 @@ def rescore(
                 max_arcs=max_arcs,
                 engine=composer,
             )
-            graph_cost = bound.graph_cost(bound.event_cost(new.model, new.lookup.graph))
+            decoding = Decoding(bound.scored_by(new), scales, symbols)
             if number == 0:
-                bound.coverage.misfits = misfits(bound, graph_cost, new.lookup)
-            costs = graph_cost, bound.acoustic_cost
-            paths = scales.best_paths(bound.topology, *costs)
-            hypotheses = path_words(paths, bound.topology, symbols, batch.keys, batch.origin)
-            written = as_written(hypotheses, batch.written)
-            part = Rescored(written, _path_costs(batch.keys, paths, *costs), [], {})
-            rescored = bound.rescored(graph_cost) if keep else None
+                bound.coverage.mismatches = mismatches(decoding.bound, new.lookup)
+            part = Rescored(
+                as_written(decoding.hypotheses, batch.written), _costs(decoding), [], {}
+            )
+            rescored = decoding.lattices() if keep else None
             if rescored and beam is not None:
-                rescored = pruned(rescored, scales.cost(bound.topology, *costs), beam=beam)
+                rescored = pruned(rescored, decoding.cost, beam=beam)
             return part, bound.coverage, rescored
 
         hypotheses: dict[str, list[str]] = {}
@@ -155,9 +154,9 @@ def _load(
         return old.result(), new
 
 
-def _path_costs(
-    keys: tuple[str, ...], paths: Paths, *costs: Singles
-) -> dict[str, tuple[float, float]]:
+def _costs(decoding: Decoding) -> dict[str, tuple[float, float]]:
+    keys, paths = decoding.bound.keys, decoding.paths
+    costs = decoding.graph_cost, decoding.bound.acoustic_cost
     utterance = np.repeat(np.arange(len(keys)), np.diff(paths.offsets))
     graph, acoustic = (np.bincount(utterance, cost[paths.arcs], len(keys)) for cost in costs)
     return {keys[u]: (float(graph[u]), float(acoustic[u])) for u in np.flatnonzero(paths.found)}

@@ -19,7 +19,7 @@ from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import Files, check_outputs
 from lattune.io.specifiers import listed_inputs
 from lattune.lattice.best_path import NO_PATH, check_scales, sweep_paths
-from lattune.lattice.posteriors import Scales
+from lattune.lattice.costs import Scales
 from lattune.lattice.words import spelled
 from lattune.progress import track
 from lattune.scoring.alignment import SUBSTITUTION, Transcripts, align_transcripts

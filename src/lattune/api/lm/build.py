@@ -3,15 +3,14 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from lattune.api.lm.count import size_in_bytes
 from lattune.api.lm.language_model import LanguageModel, check_model_output, made_from
-from lattune.api.lm.sources import Sources, load_materials, model_inputs, model_spec
+from lattune.api.lm.sources import Sources, load_sources, model_inputs, model_spec
 from lattune.api.options import taking
-from lattune.estimate.assemble import assemble, needs_sampling
-from lattune.estimate.auto import PRIOR, richest, start_values
+from lattune.estimate.assemble import assemble
+from lattune.estimate.auto import resolved, start_values
 from lattune.estimate.model import TunableModel
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.spec import ModelSpec
@@ -28,7 +27,8 @@ from lattune.tuning.optimise import Prior, check_optimiser, importing_optimisers
 
 log = logging.getLogger(__name__)
 
-_DECODING = re.compile(r"lmwt|penalty|own_\w+")  # saved by `adapt` beside the model's parameters
+# Saved by `adapt` beside the model's parameters: scales, and those of scorers.
+_DECODING = re.compile(r"lmwt|penalty|(own|weight)_\w+")
 
 
 @taking(ModelSpec, model_spec)
@@ -69,8 +69,7 @@ def build(
     if dev_text is not None:
         events = scored_events(model.index, dev_text, spec.unk)
         _check_dev(events, len(dev_text.tokens), dev_text.word_count, prior)
-        if spec.auto:
-            prior, values = choose_prior(model, events, values, spec.prior, jobs)
+        prior, values = choose_prior(model, events, prior, spec, jobs)
         likelihood = Likelihood.of_events(model, events)
         values = minimise(likelihood, likelihood.size, prior, values, optimiser=optimiser)
         dev_perplexity = likelihood.perplexity(values)
@@ -97,12 +96,12 @@ def tunable_model(
 ) -> tuple[TunableModel, Prior]:
     """The model, and a prior around the values that tuning starts from."""
     saved = given_parameters(spec.params)
-    materials = load_materials(sources, spec, jobs, text_order, memory_bytes)
-    return model_of(materials, spec, saved, jobs, seed=seed)
+    prepared = load_sources(sources, spec, jobs, text_order, memory_bytes)
+    return model_of(prepared, spec, saved, jobs, seed=seed)
 
 
 def model_of(
-    materials: Sequence[PreparedSource],
+    prepared: Sequence[PreparedSource],
     spec: ModelSpec,
     saved: Mapping[str, float],
     jobs: int | None,
@@ -111,24 +110,10 @@ def model_of(
     is_complete: bool = True,
 ) -> tuple[TunableModel, Prior]:
     """Unless the sources are complete, some of the `saved` values may belong to no parameter."""
-    if spec.auto:
-        unweighted = [
-            material.source.name
-            for material in materials
-            if needs_sampling(material, spec)
-            and spec.of_source(material.source.name).weight_features is None
-        ]
-        spec = richest(materials, spec)
-        plain = {name: {**spec.per_source[name], "weight_features": ()} for name in unweighted}
-        spec = replace(spec, per_source={**spec.per_source, **plain})
-        for name in spec.per_source:
-            own = spec.of_source(name)
-            if own.weight_features:
-                smoothing, features = ",".join(own.smoothing or ()), ",".join(own.weight_features)
-                log.info(f"auto: {name} has smoothing {smoothing} and weight features {features}")
-    model = assemble(materials, spec, seed=seed, jobs=jobs)
+    spec = resolved(prepared, spec)
+    model = assemble(prepared, spec, seed=seed, jobs=jobs)
     origin = "params" if isinstance(spec.params, Mapping) else spec.params
-    start = start_values(model.parameters) if spec.auto else {}
+    start = start_values(model.parameters, spec)
     names = {parameter.name for parameter in model.parameters.all}
     given = {
         name: value
@@ -136,8 +121,7 @@ def model_of(
         if not _DECODING.fullmatch(name) and (is_complete or name in names)
     }
     centre = model.parameters.vector({**start, **given}, origin)
-    strength = (PRIOR if spec.auto else 1.0) if spec.prior is None else spec.prior
-    return model, Prior(model.parameters, centre, strength)
+    return model, Prior(model.parameters, centre, spec.prior or 0)
 
 
 def _check_dev(events: Events, tokens: int, words: int, prior: Prior) -> None:

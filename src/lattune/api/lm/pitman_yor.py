@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lattune.api.lm.language_model import LanguageModel
-from lattune.api.lm.sources import load_materials, model_spec
+from lattune.api.lm.sources import load_sources, model_spec
 from lattune.errors import InputError
 from lattune.estimate.pitman_yor.sample import GibbsSweep, sample
 from lattune.estimate.smoothing import is_sampled
@@ -46,8 +46,8 @@ def sample_pitman_yor(
     )
     if not is_sampled(spec.smoothing or ()):
         raise InputError(f"smoothing {smoothing} is not sampled; name hpy or hd, or use `build`")
-    (material,) = load_materials([source], spec, jobs)
-    name, counts = material.source.name, material.content
+    (part,) = load_sources([source], spec, jobs)
+    name, counts = part.source.name, part.content
     if not isinstance(counts, NgramCounts):
         raise InputError(f"{name}: is a finished model; sampling needs text or counts")
     model, trace, discount_by_count = sample(name, counts, spec, seed, jobs)

@@ -150,7 +150,7 @@ def model_spec(*, model: PathLike | None = None, **options: Any) -> ModelSpec:
     return ModelSpec.from_options(stored | given)
 
 
-def load_materials(
+def load_sources(
     sources: Sources,
     spec: ModelSpec,
     jobs: int | None,
@@ -161,7 +161,7 @@ def load_materials(
     named = named_sources(sources)
     check_per_source(spec, named)
     read = read_sources(named, spec, jobs, text_order, memory_bytes)
-    return materials_of(read, spec, jobs, text_order)
+    return prepare_all(read, spec, jobs, text_order)
 
 
 def check_per_source(spec: ModelSpec, names: Collection[str]) -> None:
@@ -189,7 +189,7 @@ def read_sources(
     return list(map_ordered(lambda item: _read(*item, jobs, parse_corpus), named.items(), jobs))
 
 
-def materials_of(
+def prepare_all(
     read: Sequence[Source], spec: ModelSpec, jobs: int | None, text_order: int | None
 ) -> list[PreparedSource]:
     if spec.mix == "pool" and spec.labels:
@@ -203,15 +203,15 @@ def materials_of(
         vocabulary = read_word_list(spec.vocab) if listed else Vocabulary(spec.vocab)
     elif spec.vocab_size is not None:
         vocabulary = commonest_words(read, spec.vocab_size)
-    materials, spelling = [], unknown_spelling(read, vocabulary)
+    prepared, spelling = [], unknown_spelling(read, vocabulary)
     for source in read:
         own = spec.of_source(source.name)
         order = own.order or (text_order if isinstance(source.content, Corpus) else None)
-        materials.append(prepare(source, order, vocabulary, spec.unk, spelling, job_count(jobs)))
+        prepared.append(prepare(source, order, vocabulary, spec.unk, spelling, job_count(jobs)))
         for feature in map(Feature.named, _feature_names(own)):
             if feature.kind == "file":
-                materials[-1].given[feature.argument] = _given(feature.argument, materials[-1])
-    return materials
+                prepared[-1].given[feature.argument] = _given(feature.argument, prepared[-1])
+    return prepared
 
 
 def _needs_whole_text(spec: ModelSpec) -> str | None:
@@ -222,9 +222,9 @@ def _needs_whole_text(spec: ModelSpec) -> str | None:
     return next(iter(["--auto"] * spec.auto + ["--labels"] * bool(spec.labels) + needy), None)
 
 
-def _given(path: str, material: PreparedSource) -> Floats:
+def _given(path: str, part: PreparedSource) -> Floats:
     """A file's value for each entry of a source's index; 0 for those that it does not list."""
-    index, values = material.index, np.zeros(len(material.index))
+    index, values = part.index, np.zeros(len(part.index))
     vocabulary, rows, listed = read_ngram_values(path)
     ids = index.vocabulary.ids(vocabulary.words)
     matched = 0
@@ -233,5 +233,5 @@ def _given(path: str, material: PreparedSource) -> Floats:
         values[entries[entries != ABSENT]] = own[entries != ABSENT]
         matched += int(np.count_nonzero(entries != ABSENT))
     if not matched:
-        raise InputError(f"{path}: lists no n-gram of {material.source.name}")
+        raise InputError(f"{path}: lists no n-gram of {part.source.name}")
     return values

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from lattune.api.lm.language_model import Lm, backoff_model
-from lattune.api.lm.sources import load_materials
+from lattune.api.lm.sources import load_sources
 from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topics import weights as topic_weights
 from lattune.estimate.topics.models import ORDER, TopicModels
@@ -32,10 +32,10 @@ def topic_perplexity(
     topic_weights.check_mixture(mixture)
     model, corpus = backoff_model(lm), read_corpus(text)
     vocabulary = model.index.vocabulary
-    (material,) = load_materials([source], ModelSpec(order=1, labels=(os.fspath(labels),)), None)
-    assert material.corpus is not None  # labels fit only a text
-    index = count_ngrams(material.corpus.in_vocabulary(vocabulary), ORDER).index
-    topics = TopicModels(index, [material.source])
+    (part,) = load_sources([source], ModelSpec(order=1, labels=(os.fspath(labels),)), None)
+    assert part.corpus is not None  # labels fit only a text
+    index = count_ngrams(part.corpus.in_vocabulary(vocabulary), ORDER).index
+    topics = TopicModels(index, [part.source])
     tokens = corpus.in_vocabulary(vocabulary).tokens
     base, events = score_tokens(model, tokens), bind_tokens(index, tokens)
     ln_gain = 0.0

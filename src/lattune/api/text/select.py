@@ -16,8 +16,9 @@ from lattune.api.lm.language_model import LanguageModel
 from lattune.api.lm.sources import Sources, model_inputs, named_sources
 from lattune.cluster import spread
 from lattune.data_selection.models import domain_model, domain_words, text_model
-from lattune.data_selection.pool import numbered_lines, sample_lines
+from lattune.data_selection.pool import numbered_lines
 from lattune.data_selection.ranking import DOCUMENT_TAG, Cut, Ranking
+from lattune.data_selection.sample import sample_lines
 from lattune.data_selection.scores import LineScorer, score_chunk
 from lattune.errors import InputError, check_seed, some
 from lattune.estimate.prepared_source import DEFAULT_ORDER

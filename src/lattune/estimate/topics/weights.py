@@ -4,11 +4,17 @@ Weights sum to 1, and the base model's is the first. `ratio` is word × topic, a
 p(w|h, t) / p_base(w|h). A word's *gain* is p_mixture(w|h) / p_base(w|h).
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from lattune.arrays import Floats, Indices
 from lattune.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 MIXTURES = ("static", "dynamic")
 # Chosen by perplexity on the SICP dev lectures.
@@ -26,7 +32,7 @@ def check_mixture(name: str) -> None:
 
 def ratios(prob: csr_array, ln_base: Floats) -> csr_array:
     scale = np.repeat(np.exp(-ln_base), np.diff(prob.indptr))
-    return csr_array((prob.data * scale, prob.indices, prob.indptr), prob.shape)
+    return type(prob)((prob.data * scale, prob.indices, prob.indptr), prob.shape)
 
 
 def start_weights(topics: int) -> Floats:

@@ -1,32 +1,42 @@
-"""A lecture whose adapted model is mixed with topic models (Hsu 2009, 3.5.4 and 3.5.5)."""
+"""Topic models, mixed with a lecture's adapted model (Hsu 2009, 3.5.4 and 3.5.5)."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from lattune.adapt.lecture import Decoding, Lecture
-from lattune.arrays import Floats, Indices, Longs, Singles, bin_sums, offsets_of, take_rows
+from lattune.adapt.scorers.base import Scorer, Stage
+from lattune.arrays import Floats, Indices, Longs, bin_sums, offsets_of, take_rows
 from lattune.errors import InputError, some
 from lattune.estimate.model import TunableModel
 from lattune.estimate.topics import weights as topic_weights
-from lattune.estimate.topics.models import TopicModels
 from lattune.lattice.best_path import Paths, nbest_paths
 from lattune.lattice.compose import NO_EVENT
+from lattune.lattice.costs import NGRAM
+from lattune.lattice.decoding import Decoding
 from lattune.ngram.binding import Events
 from lattune.ngram.model import BackoffModel, exp_or_zero, ln_or_floor
+from lattune.scoring.alignment import Transcripts
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from lattune.adapt.setting import Setting
+    from lattune.estimate.topics.models import TopicModels
 
 N_BEST = 100
 _STRETCHES, _LEADING, _TOP_WORDS = 50, 6, 10  # what the results keep
 _BLOCK = 1 << 16  # arcs or n-grams at a time
 
 
-def chosen_topics(model: TunableModel, name: str | None) -> TopicModels:
+def chosen_topics(model: TunableModel, name: str | None) -> "TopicModels":
     """Those of the labelled source with this name, or of all."""
-    labelled = {material.source.name: material.source for material in model.labelled}
+    from lattune.estimate.topics.models import TopicModels  # SciPy is slow to import
+
+    labelled = {one.source.name: one.source for one in model.labelled}
     if not labelled:
         raise InputError("a topic mixture needs a labelled text as a plain source; add it")
     if name is not None and name not in labelled:
@@ -34,62 +44,60 @@ def chosen_topics(model: TunableModel, name: str | None) -> TopicModels:
     return TopicModels(model.index, [labelled[name]] if name else list(labelled.values()))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Reranked(Decoding):
-    winners: Paths
+class Topics(Scorer):
+    """An arc's cost is that under the weights which its utterance begins with.
 
-    @cached_property
-    def paths(self) -> Paths:
-        return self.winners
-
-
-class TopicLecture(Lecture):
-    """`decoding` has the whole lattices, each under the `weights` that its utterance begins with.
-
-    With dynamic weights, its paths are the winners of the n-best lists.
+    With dynamic weights, the paths are the winners of the n-best lists.
     """
 
-    def __init__(self, base: Lecture, last: Decoding, topics: TopicModels, dynamic: bool) -> None:
-        self.setting, self.lattices, self.bound = base.setting, base.lattices, base.bound
-        self.heard, self.lookup, self.prior = base.heard, base.lookup, base.prior
-        self._keyword_cost = base._keyword_cost
-        self.base, self.last, self.topics, self.dynamic = base, last, topics, dynamic
-        self.prob = topics.prob(base.events)
-        common = self.setting, last.scales, self.bound, last.values
-        if dynamic:
-            winners, self.weights = self._reranked()
-            self.decoding: Decoding = _Reranked(*common, self._graph_cost(), winners=winners)
-        else:
-            arcs = last.paths.arcs[self.bound.event[last.paths.arcs] != NO_EVENT]
-            weights = topic_weights.likeliest_weights(self._ratio(arcs))
-            self.weights = np.tile(weights, (len(self.lattices), 1))
-            self.decoding = Decoding(*common, self._graph_cost())
+    column, stage = "topics", Stage.AFTER_TUNING
 
-    def _ratio(self, arcs: Indices) -> csr_array:
-        """The base model is read off the arcs' costs, so it can be of any kind."""
-        ln_base = self.bound.fixed_cost[arcs].astype(float) - self.last.graph_cost[arcs]
+    @classmethod
+    def prepare(cls, setting: "Setting") -> "TopicModels | None":
+        if setting.topic_mixture is None or setting.shared_model is None:
+            return None
+        return chosen_topics(setting.shared_model, setting.topic_source)
+
+    @classmethod
+    def weights(cls, setting: "Setting") -> Mapping[str, float]:
+        return {}
+
+    def bind(self, decoding: Decoding, transcripts: Transcripts) -> Decoding:
+        self.last, self.bound, self.topics = decoding, decoding.bound, self.shared
+        self.dynamic = self.lecture.setting.topic_mixture == "dynamic"
+        self.prob, winners = self.topics.prob(self.lecture.events), None
+        if self.dynamic:
+            winners, self.mixing = self._reranked()
+        else:
+            arcs = decoding.paths.arcs[self.bound.event[decoding.paths.arcs] != NO_EVENT]
+            weights = topic_weights.likeliest_weights(self._ratio(arcs))
+            self.mixing = np.tile(weights, (len(self.bound.keys), 1))
+        bound = self.bound.adding({self.column: self._cost()})
+        self.decoding = replace(decoding, bound=bound, winners=winners)
+        return self.decoding
+
+    def _ratio(self, arcs: Indices) -> "csr_array":
+        ln_base = -self.bound.columns[NGRAM][arcs].astype(float)
         return topic_weights.ratios(self.prob[self.bound.event[arcs]], ln_base)
 
-    def _graph_cost(self) -> Singles:
-        topology, graph_cost = self.bound.topology, self.last.graph_cost.copy()
+    def _cost(self) -> Floats:
+        topology, cost = self.bound.topology, np.zeros(len(self.bound.event))
         first_arc = topology.first_arc[topology.first_state]
         scored = np.flatnonzero(self.bound.event != NO_EVENT)
         for arcs in np.array_split(scored, 1 + len(scored) // _BLOCK):
-            utterance, cells = (
-                np.searchsorted(first_arc, arcs, "right") - 1,
-                self._ratio(arcs).tocoo(),
-            )
-            weighted = cells.data * self.weights[utterance[cells.row], cells.col + 1]
-            gain = self.weights[utterance, 0] + bin_sums(cells.row, weighted, len(arcs))
-            graph_cost[arcs] -= np.log(gain)
-        return graph_cost
+            utterance = np.searchsorted(first_arc, arcs, "right") - 1
+            cells = self._ratio(arcs).tocoo()
+            weighted = cells.data * self.mixing[utterance[cells.row], cells.col + 1]
+            gain = self.mixing[utterance, 0] + bin_sums(cells.row, weighted, len(arcs))
+            cost[arcs] = -np.log(gain)
+        return cost
 
     def _reranked(self) -> tuple[Paths, Floats]:
         """Each hypothesis adapts the weights by its own words, and the winner hands them on."""
-        first_path, paths = nbest_paths(self.bound.topology, self.last.cost, N_BEST)
+        first_path, paths = nbest_paths(self.bound.topology, self.last.sharpened_cost, N_BEST)
         weights = topic_weights.start_weights(len(self.topics.names))
-        at_start = np.empty((len(self.lattices), len(weights)))
-        cost, winners = np.full(len(self.lattices), np.inf), []
+        at_start = np.empty((len(self.bound.keys), len(weights)))
+        cost, winners = np.full(len(self.bound.keys), np.inf), []
         for u, (begin, end) in enumerate(pairwise(first_path.tolist())):
             at_start[u] = weights
             if begin == end:
@@ -117,16 +125,16 @@ class TopicLecture(Lecture):
 
     def _mean_weights(self, utterances: Indices | slice = slice(None)) -> Floats:
         """Over words and sentence ends."""
-        return np.asarray(np.average(self.weights[utterances], 0, self._words[utterances] + 1))
+        return np.asarray(np.average(self.mixing[utterances], 0, self._words[utterances] + 1))
 
-    def course(self) -> dict[str, Any]:
+    def results(self) -> dict[str, Any]:
         """The weights in stretches of the lecture; docs/topic-mixtures.md describes the keys."""
-        size = len(self.lattices)
+        size = len(self.bound.keys)
         stretches = np.array_split(np.arange(size), min(_STRETCHES, size) if self.dynamic else 1)
         weights = np.array([self._mean_weights(stretch)[1:] for stretch in stretches])
         share = weights.sum(axis=1)
         leading = np.argsort(-self._mean_weights()[1:], kind="stable")[:_LEADING]
-        return {
+        course = {
             "words": np.cumsum([self._words[stretch].sum() for stretch in stretches]).tolist(),
             "share": share.round(4).tolist(),
             "leading": [
@@ -138,18 +146,18 @@ class TopicLecture(Lecture):
                 for topic in leading.tolist()
             ],
         }
+        return {"topics": course}
 
-    def static_model(self, values: Floats) -> BackoffModel:
+    def static_model(self, model: BackoffModel, values: Floats) -> BackoffModel:
         """The base model's n-grams, under the lecture's mean weights."""
-        base, weights = self.base.static_model(values), self._mean_weights()
-        index, topics = base.index, self.topics
+        index, topics, weights = model.index, self.topics, self._mean_weights()
         if index is not topics.index:
-            topics = TopicModels(index, topics.sources)
-        prob = weights[0] * exp_or_zero(base.ln_prob)
+            topics = type(topics)(index, topics.sources)
+        prob = weights[0] * exp_or_zero(model.ln_prob)
         for entries in np.array_split(
             np.arange(len(index), dtype=np.int32), 1 + len(index) // _BLOCK
         ):
             prob[entries] += (
                 topics.prob(Events(index, index.history[entries], entries)) @ weights[1:]
             )
-        return BackoffModel(index, ln_or_floor(prob), base.ln_backoff).normalised()
+        return BackoffModel(index, ln_or_floor(prob), model.ln_backoff).normalised()
