@@ -1,4 +1,4 @@
-"""The pool of text to select from, in chunks, and random samples of it."""
+"""The pool of text to select from, in chunks."""
 
 import re
 from collections.abc import Iterable, Iterator
