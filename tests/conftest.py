@@ -9,12 +9,12 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 from peers import skip_outside_ci
+from places import ROOT
 
 from lattune.cli.app import run
 
 pytest.register_assert_rewrite("plain_models")
 
-ROOT = Path(__file__).parent.parent
 
 settings.register_profile(
     "seeded",

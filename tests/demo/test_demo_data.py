@@ -3,17 +3,16 @@
 import gzip
 import math
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import DEMO
 
 from lattune import read_lattices
 from lattune.formats.lattices.symbols import read_symbols
 from lattune.formats.transcripts.kaldi_data import read_segments, read_transcripts
 from lattune.lattice.best_path import best_paths
 
-DEMO = Path(__file__).parents[2] / "data" / "demo"
 WORD_PENALTY = -math.log(0.65) / 9.5  # PocketSphinx's default wip and bestpathlw
 
 

@@ -8,10 +8,12 @@ import sys
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
+from places import ROOT
+
 import lattune
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 
-PAGE = Path(__file__).parents[2] / "docs" / "walk-through.md"
+PAGE = ROOT / "docs" / "walk-through.md"
 
 
 def commands():

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from places import FIXTURES
 
 import lattune
 from lattune.formats.lm import checkpoint
 
-TESTS = Path(__file__).parents[1]
 LATER = {
     "model-v1.ltm": (b"\x1a\n\1\0\0\0", b"\x1a\n" + struct.pack("<I", 2)),
     "model-v1.toml": (b"format_version = 1", b"format_version = 2"),
@@ -21,8 +21,8 @@ LATER = {
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(TESTS / "fixtures", tmp_path / "here"))
-    shutil.copy(TESTS / "topics/fixtures/labels-v1.tsv", ".")
+    monkeypatch.chdir(shutil.copytree(FIXTURES, tmp_path / "here"))
+    shutil.copy(FIXTURES / "topics/labels-v1.tsv", ".")
     Path("lat.u").write_text("u1\n0 1 1 0,0,\n1 2 2 0,0,\n2\n\n")
     Path("words.txt").write_text("<eps> 0\na 1\nb 2\n")
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
+from places import ROOT
 from typer.main import get_command
 
 import lattune
 from lattune.cli.app import program
 from lattune.demo import demo_folder
 
-ROOT = Path(__file__).parents[2]
 DOCS = sorted(ROOT.glob("docs/*.md"))
 PAGES = [ROOT / "README.md", *DOCS, *sorted(ROOT.glob("recipes/**/*.md"))]
 PYTHON = (ROOT / "docs/python.md").read_text("utf-8")

@@ -3,14 +3,12 @@ import random
 
 import plain_models
 import pytest
-from conftest import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
+from places import DEMO, FIXTURES
 from toy_models import ToyModel
 
 from lattune import InputError, LanguageModel, Perplexity, build
-
-DEMO = ROOT / "data/demo"
 
 
 def test_word_scores_are_kenlms(tmp_path, module):
@@ -78,7 +76,7 @@ def test_letter_case_is_named(caplog):
 
 
 def test_commands(tmp_path, cli):
-    lm, text = ROOT / "tests/fixtures/model-v1.ltm", tmp_path / "text"
+    lm, text = FIXTURES / "model-v1.ltm", tmp_path / "text"
     text.write_text("<DOC 1>\n\na x\n")
     assert cli("ppl", lm, text, "--by-line").out.splitlines()[2:] == [
         "2\tundefined\tundefined\t0\t0",

@@ -3,19 +3,18 @@
 import gzip
 import json
 import unicodedata
-from pathlib import Path
 
 import jiwer
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from places import DEMO
 
 from lattune.api.text.normalize import normalize
 from lattune.errors import InputError
 from lattune.normalization.read import read_passages
 from lattune.normalization.spoken import sentences
 
-DEMO = Path(__file__).parents[2] / "data/demo"
 SRT = """1
 00:00:01,000 --> 00:00:02,000
 [MUSIC PLAYING]

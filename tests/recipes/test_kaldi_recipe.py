@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from places import ROOT
 
 import lattune
 from lattune.demo import demo_folder
 
-SCRIPT = Path(__file__).parents[2] / "recipes/kaldi/adapt_lm.sh"
+SCRIPT = ROOT / "recipes/kaldi/adapt_lm.sh"
 DEMO = demo_folder()
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="a Kaldi egs folder needs bash")

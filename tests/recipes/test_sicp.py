@@ -2,17 +2,15 @@
 
 import gzip
 import shutil
-from pathlib import Path
 
 import pytest
+from places import DEMO
 
 import lattune
 from recipes.cache import cached
 from recipes.sicp import tables
 from recipes.sicp.experiment import Experiment, Result
 from recipes.sicp.run import main, run
-
-DEMO = Path(__file__).parents[2] / "data/demo"
 
 
 @pytest.fixture

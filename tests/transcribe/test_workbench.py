@@ -1,9 +1,9 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
+from places import FIXTURES
 
 from lattune import read_lattices
 from lattune.adapt.run.transcripts import Conflict, TranscriptStore
@@ -132,7 +132,7 @@ def test_an_scp_of_relative_paths_is_found_again(make_run, inputs, monkeypatch):
 def test_version_1_of_the_request(make_run, inputs):
     folder = make_run()
     files = json.loads((folder / "request.json").read_text())["files"]
-    text = (Path(__file__).parents[1] / "fixtures/run-v1/request.json").read_text()
+    text = (FIXTURES / "run-v1/request.json").read_text()
     stored = json.loads(text.replace("/data", str(inputs)))
     assert stored["files"].keys() == files.keys()
     (folder / "request.json").write_text(json.dumps({**stored, "files": files}))

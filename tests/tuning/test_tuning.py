@@ -1,10 +1,10 @@
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from places import FIXTURES
 from plain_models import assert_gradient, tables, texts
 
 import lattune
@@ -15,7 +15,6 @@ from lattune.formats.text.corpus import read_corpus
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.tuning.likelihood import Likelihood, scored_events
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 SOURCES = [demo_folder() / "textbook.txt", demo_folder() / "talks.txt"]
 DEV = list(read_transcripts(demo_folder() / "text").values())
 RICH = {"tune_smoothing": True, "weight_features": "entropy,log1p-count", "order": 3}

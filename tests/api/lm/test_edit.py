@@ -1,19 +1,18 @@
 import math
 import statistics
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from places import DEMO
 from plain_models import distributions, tables, texts
 
 from lattune import InputError, LanguageModel, build
 from lattune.api.lm.edit import boost, prune
 from lattune.estimate.prune import losses_nats
 
-DEMO = Path(__file__).parents[2] / "data" / "demo"
 TEXT = [list(s) for s in ("abcab", "bcd", "aabd", "dcba", "abd", "cc", "abcd")]
 
 

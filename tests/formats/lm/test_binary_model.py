@@ -7,14 +7,13 @@ import zlib
 import numpy as np
 import plain_models
 import pytest
-from conftest import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
+from places import DEMO, FIXTURES
 
 from lattune import InputError, LanguageModel, build
 
-FIXTURE = ROOT / "tests/fixtures/model-v1.ltm"
-DEMO = ROOT / "data/demo"
+FIXTURE = FIXTURES / "model-v1.ltm"
 
 
 def test_version_1_keeps_its_values():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from places import FIXTURES
 
 from lattune.api.text.label_topics import label_topics
 from lattune.errors import InputError
@@ -13,8 +14,7 @@ from lattune.formats.text.corpus import read_corpus
 from lattune.formats.text.labels import read_labels, write_labels
 from lattune.report import topics as page
 
-FIXTURES = Path(__file__).parent / "fixtures"
-V1 = FIXTURES / "labels-v1.tsv"
+V1 = FIXTURES / "topics/labels-v1.tsv"
 TEXT = (
     "a cat sat\n<DOC 1>\nthe cat ran\nthe dog\n<DOC empty>\n<DOC z>\na bank fell\n<DOC>\nthe bank\n"
 )
@@ -95,7 +95,7 @@ def test_a_resumed_run_gives_the_same_bytes(text, cli):
 
 
 def test_a_version_1_checkpoint_is_resumed(text, cli):
-    shutil.copy(FIXTURES / "checkpoint-v1.npz", "c")
+    shutil.copy(FIXTURES / "topics/checkpoint-v1.npz", "c")
     flags = "topics", "label", text, *SMALL, "--checkpoint", "c", "-o", "l", "--iterations"
     cli(*flags, 60)
     with np.load("c") as stored:
@@ -123,7 +123,7 @@ def test_a_version_1_checkpoint_is_resumed(text, cli):
     ],
 )
 def test_bad_requests_are_explained(flags, message, text, cli):
-    shutil.copy(FIXTURES / "checkpoint-v1.npz", "c")
+    shutil.copy(FIXTURES / "topics/checkpoint-v1.npz", "c")
     Path("notes").write_text("mine")
     failed = cli("topics", "label", text, *SMALL, "-o", "l", *flags.split(), status=2)
     assert message in failed.err

@@ -1,9 +1,9 @@
 import subprocess
-from pathlib import Path
 
 import pytest
 from hypothesis import given
 from lattice_samples import all_paths, lattice_lists, pack, unpack
+from places import FIXTURES
 
 from lattune import read_lattices
 from lattune.api.lattices.copies import copy_lattices, prune_lattices, write_nbest
@@ -13,7 +13,7 @@ from lattune.errors import InputError
 from lattune.formats.lattices.batches import write_lattices
 from lattune.ngram.symbols import SymbolTable
 
-TABLE = Path(__file__).parents[1] / "fixtures/nbest-v1.txt"
+TABLE = FIXTURES / "nbest-v1.txt"
 SYMBOLS = SymbolTable.from_words("xyz")
 
 

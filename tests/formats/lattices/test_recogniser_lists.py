@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from places import FIXTURES
 
 from lattune.errors import InputError
 from lattune.formats.lattices.recogniser_lists import (
@@ -20,7 +21,6 @@ from lattune.formats.lattices.recogniser_lists import (
 )
 from lattune.io.files import read_blocks
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 JSONL = (FIXTURES / "lists-v1.jsonl").read_text("utf-8")
 BEAMS = "a café\t-1.5\n\t-2.5\nb\t-0.5\nb c\t-7e0\n"
 RANKED = json.dumps(

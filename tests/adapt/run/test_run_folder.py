@@ -9,6 +9,7 @@ from pathlib import Path
 
 from hypothesis import given
 from hypothesis import strategies as st
+from places import FIXTURES
 
 import lattune
 from lattune.adapt import unsupervised
@@ -16,8 +17,6 @@ from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.folder import folder_name, read_record
 from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.run.transcripts import TranscriptStore
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def contents(folder):

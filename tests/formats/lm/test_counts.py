@@ -2,9 +2,9 @@ import subprocess
 
 import plain_models
 import pytest
-from conftest import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
+from places import ROOT
 
 from lattune import InputError
 from lattune.api.lm.count import count

@@ -1,9 +1,9 @@
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import FIXTURES
 from plain_models import assert_normalised, assert_same, distributions, tables
 
 import lattune
@@ -17,7 +17,7 @@ from lattune.ngram.corpus import count_ngrams
 TALKS, BOOK = demo_folder() / "talks.txt", demo_folder() / "textbook.txt"
 SMALL = ["a a a b a", "a b a a", "a a a a b"]
 OTHER = ["c a c b", "c c a", "b c"]
-FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-v1.npz"  # SMALL, after 3 sweeps
+FIXTURE = FIXTURES / "pitman-yor/checkpoint-v1.npz"  # SMALL, after 3 sweeps
 
 
 @pytest.fixture
