@@ -6,6 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack
+from plain_edits import edit_distance
 from plain_models import assert_gradient
 
 from lattune.adapt.lecture import Lecture
@@ -35,15 +36,6 @@ def toy(tmp_path_factory):
     return setting, np.append(values, [math.log(LMWT), PENALTY, math.log(SHARPNESS)]), lm
 
 
-def distance(said, heard):
-    row = list(range(len(heard) + 1))
-    for i, word in enumerate(said, 1):
-        last, row = row, [i]
-        for j, other in enumerate(heard):
-            row.append(min(last[j] + (word != other), last[j + 1] + 1, row[j] + 1))
-    return row[-1]
-
-
 @given(lattices=lattice_lists, said=st.lists(st.sampled_from("abcz"), max_size=4))
 def test_losses_match_enumeration_and_gradients_finite_differences(toy, lattices, said):
     setting, values, lm = toy
@@ -59,7 +51,7 @@ def test_losses_match_enumeration_and_gradients_finite_differences(toy, lattices
             cost = SHARPNESS * (graph + lm_change + acoustic / LMWT + PENALTY * len(words))
             costs[words] = min(costs.get(words, math.inf), cost)
         cost = np.array(list(costs.values()))
-        weight, errors = np.exp(-cost), np.array([distance(said, words) for words in costs])
+        weight, errors = np.exp(-cost), np.array([edit_distance(said, words) for words in costs])
         risk += np.average(errors, weights=weight)
         extra = errors - errors.min()
         margin += math.log((weight * np.exp(extra)).sum() / weight[extra == 0].sum())

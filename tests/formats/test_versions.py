@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from places import FIXTURES
+from snapshots import contents
 
 import lattune
 from lattune.formats.lm import checkpoint
@@ -55,14 +56,11 @@ def test_a_later_file_is_refused(name, use):
 @pytest.mark.parametrize("adapt", [lattune.adapt_unsupervised, lattune.adapt_active])
 @pytest.mark.parametrize("record", ["results", "request", "offered", "lectures/u/outcome"])
 def test_a_later_run_folder_is_left_as_it_is(record, adapt):
-    def files():
-        return {path: path.read_bytes() for path in Path("run-v1").rglob("*") if path.is_file()}
-
     make_later(f"run-v1/{record}.json")
-    before = files()
+    before = contents("run-v1")
     with pytest.raises(lattune.InputError, match=r"version 2.*upgrade lattune"):
         adapt("lat.u", "words.txt", lattune.build([["a b"]]), [["a b"]], out="run-v1")
-    assert files() == before
+    assert contents("run-v1") == before
 
 
 def test_a_later_checkpoint_is_refused(monkeypatch):

@@ -13,6 +13,7 @@ from itertools import count, product
 from pathlib import Path
 
 import pytest
+from snapshots import contents
 
 from lattune import read_lattices, write_lattices
 from lattune.demo import demo_folder
@@ -48,10 +49,6 @@ COMMANDS = [
     ("adapt", "unsupervised", "--iterations", 0, *ADAPT),
     ("adapt", "discriminative", "--ref", DEMO / "text", *FEW, *ADAPT[len(LATTICES) :]),
 ]
-
-
-def contents(folder):
-    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack
+from plain_edits import edit_distance
 
 from lattune import read_lattices
 from lattune.lattice import confusion
@@ -34,15 +35,6 @@ def sentence_posteriors(states):
     for words, graph, acoustic, _ in all_paths(states):
         weights[words] += exp(-graph - acoustic)
     return {words: weight / weights.total() for words, weight in weights.items()}
-
-
-def edit_distance(first, second):
-    row = list(range(len(second) + 1))
-    for i, a in enumerate(first, 1):
-        above, row = row, [i]
-        for j, b in enumerate(second):
-            row.append(min(above[j] + (a != b), above[j + 1] + 1, row[j] + 1))
-    return row[-1]
 
 
 def risk(states, hypothesis):

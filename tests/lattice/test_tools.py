@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack, unpack
+from plain_edits import edit_distance
 
 from lattune.lattice.batch import FINAL
 from lattune.lattice.best_path import NO_PATH, best_paths, sweep_paths
@@ -42,17 +43,10 @@ def test_sweep_of_a_lattice_too_large_for_one_pass():
     assert_sweep_decodes(batch, [(1, k / 1500) for k in range(1500)], range(0, 1500, 107))
 
 
-def distance(a, b):
-    if not (a and b):
-        return len(a) + len(b)
-    swap = distance(a[1:], b[1:]) + (a[0] != b[0])
-    return min(swap, distance(a[1:], b) + 1, distance(a, b[1:]) + 1)
-
-
 @given(lattice_lists, st.lists(st.sampled_from([-1, 1, 2, 3]), max_size=4))
 def test_oracle(lattices, said):
     expected = [
-        min((distance(path[0], said) for path in all_paths(states)), default=len(said))
+        min((edit_distance(path[0], said) for path in all_paths(states)), default=len(said))
         for states in lattices
     ]
     assert oracle_errors(pack(lattices), [said] * len(lattices)).tolist() == expected

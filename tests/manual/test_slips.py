@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from snapshots import contents
 from typer.models import ArgumentInfo
 
 import lattune
@@ -41,10 +42,6 @@ def prepared(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def folder(prepared, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(prepared, tmp_path / "demo"))
-
-
-def contents():
-    return {file: file.read_bytes() for file in Path().rglob("*") if file.is_file()}
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@ import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
-import jiwer
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from plain_edits import edit_distance
 
 from lattune.adapt.reference import Reference
 from lattune.adapt.run.outcome import Outcome, Step
@@ -177,20 +177,15 @@ def test_sixty_lectures_stay_small_and_the_caps_are_stated(page):
     assert "80 parameters of 101" in shown.text and "bias 0.000 0.250" in shown.text
 
 
-def errors(said, heard):
-    if not said or not heard:
-        return len(said) + len(heard)
-    out = jiwer.process_words(" ".join(said), " ".join(heard))
-    return out.substitutions + out.deletions + out.insertions
-
-
 @given(st.lists(st.tuples(*[st.lists(st.sampled_from("abc"), max_size=7)] * 3), min_size=1))
 def test_pieces_keep_every_word_and_add_up_to_the_gain(triples):
     found = differences(*zip(*triples, strict=True))
     for (said, before, after), pieces in zip(triples, found, strict=True):
         joined = [[word for piece in pieces for word in piece[side]] for side in range(3)]
         assert joined == [before, after, said]
-        assert sum(p.gain for p in pieces) == errors(said, before) - errors(said, after)
+        assert sum(p.gain for p in pieces) == edit_distance(said, before) - edit_distance(
+            said, after
+        )
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1))

@@ -10,6 +10,7 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 from places import FIXTURES
+from snapshots import contents
 
 import lattune
 from lattune.adapt import unsupervised
@@ -17,10 +18,6 @@ from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.folder import folder_name, read_record
 from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.run.transcripts import TranscriptStore
-
-
-def contents(folder):
-    return {f.relative_to(folder): f.read_bytes() for f in folder.rglob("*") if f.is_file()}
 
 
 def test_a_run_killed_half_way_resumes_to_the_same_bytes(cli, demo, demo_flags, tmp_path):
