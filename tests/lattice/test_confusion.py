@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lattice_samples import all_paths, lattice_lists, pack
+from places import DEMO
 from plain_edits import edit_distance
 
 from lattune import read_lattices
@@ -144,8 +145,12 @@ def test_agrees_with_lattice_to_ctm_conf(data, kind):
     assert np.max(gaps, axis=0)[2] < 0.13
 
 
-def test_the_shortcuts_do_not_change_the_result(data, monkeypatch):
-    batch = Lattices.concatenate(read_lattices(data / "sicp-lattices/test/lat.lec8a.gz"))
+@pytest.mark.parametrize("corpus", ["demo", "sicp"])
+def test_the_shortcuts_do_not_change_the_result(request, monkeypatch, corpus):
+    lattices = DEMO / "lattices"
+    if corpus == "sicp":
+        lattices = request.getfixturevalue("data") / "sicp-lattices/test/lat.lec8a.gz"
+    batch = Lattices.concatenate(read_lattices(lattices))
     quick = networks_of(batch, 10)
     monkeypatch.setattr(confusion, "NEGLIGIBLE_POSTERIOR", 0)
     monkeypatch.setattr(confusion, "MARGIN_WORDS", 10_000)

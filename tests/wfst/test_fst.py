@@ -10,8 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from peers import skip_outside_ci
+from places import DEMO
 from toy_models import LN_10, ToyModel
 
+import lattune
 from lattune import LanguageModel
 from lattune.api.lm.compile import compile_lm
 from lattune.errors import InputError
@@ -121,9 +123,16 @@ def test_states_that_are_not_histories_give_no_model(toy):
         decompile(wfst, SYMBOLS)
 
 
-def test_a_fst_converts_to_the_model_that_it_came_from(data, cli, tmp_path):
-    folder, text = data / "sicp-lattices", data / "text/sicp-lectures/lec1a.txt"
-    cli("convert", folder / "G.fst", "--words", folder / "words.txt", "-o", tmp_path / "lm.arpa")
+@pytest.mark.parametrize("corpus", ["demo", "sicp"])
+def test_a_fst_converts_to_the_model_that_it_came_from(request, cli, tmp_path, corpus):
+    if corpus == "demo":
+        folder, text, fst = DEMO, DEMO / "talks.txt", tmp_path / "G.fst"
+        lattune.compile_lm(DEMO / "first-pass.arpa.gz", DEMO / "words.txt", out=fst)
+    else:
+        data = request.getfixturevalue("data")
+        folder, text = data / "sicp-lattices", data / "text/sicp-lectures/lec1a.txt"
+        fst = folder / "G.fst"
+    cli("convert", fst, "--words", folder / "words.txt", "-o", tmp_path / "lm.arpa")
     ours, theirs = map(LanguageModel.load, (tmp_path / "lm.arpa", folder / "first-pass.arpa.gz"))
     assert ours.ngram_counts == theirs.ngram_counts
     assert ours.perplexity(text).log10_prob == pytest.approx(theirs.perplexity(text).log10_prob)

@@ -2,6 +2,7 @@ import re
 
 import jiwer
 import pytest
+from places import DEMO
 
 from lattune.api.lattices.decode import decode
 from lattune.formats.lattices.symbols import read_symbols
@@ -59,6 +60,12 @@ def test_sicp_first_pass_for_any_jobs(data):
     folder = data / "sicp-lattices"
     one, three = (decode(folder / "test", folder / "words.txt", jobs=jobs) for jobs in (1, 3))
     assert one == read_transcripts(folder / "expected/first-pass.hyp")
+    assert list(one.items()) == list(three.items())
+
+
+def test_the_demo_for_any_jobs():
+    one, three = (decode(DEMO / "lattices", DEMO / "words.txt", jobs=jobs) for jobs in (1, 3))
+    assert one.keys() == read_transcripts(DEMO / "text").keys()
     assert list(one.items()) == list(three.items())
 
 

@@ -3,7 +3,7 @@ import subprocess
 import pytest
 from hypothesis import given
 from lattice_samples import all_paths, lattice_lists, pack, unpack
-from places import FIXTURES
+from places import DEMO, FIXTURES
 
 from lattune import read_lattices
 from lattune.api.lattices.copies import copy_lattices, prune_lattices, write_nbest
@@ -88,6 +88,15 @@ def test_commands(cli, tmp_path):
         (["copy", "--merge-nbest"], "does not end in a rank"),
     ):
         assert cause in cli("lattice", *arguments, *given, "--out", out, status=2).err
+
+
+def test_pruning_and_lists_keep_the_best_paths_of_the_demo(tmp_path):
+    lattices, words = DEMO / "lattices", DEMO / "words.txt"
+    prune_lattices(lattices, tmp_path / "pruned", max_depth=2)
+    assert lattice_stats(tmp_path / "pruned").depth <= 2 < lattice_stats(lattices).depth
+    write_nbest(lattices, words, n=30, out=tmp_path / "table.gz")
+    for name in "pruned", "table.gz":
+        assert decode(tmp_path / name, words) == decode(lattices, words)
 
 
 def test_sicp_oracle_depth_and_lists(data, tmp_path):

@@ -1,9 +1,12 @@
 import random
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from places import DEMO
 from toy_models import ToyModel
 
-from lattune import read_lattices
+from lattune import build, read_lattices, write_lattices
 from lattune.api.lattices.decode import decode
 from lattune.api.lattices.rescore import rescore
 from lattune.api.lm.language_model import LanguageModel
@@ -37,9 +40,31 @@ def test_best_paths_and_costs_are_kaldis(sicp, model, old_lm):
         )
 
 
-def test_engines_agree(sicp, model):
+@pytest.fixture(scope="module", params=["demo", "sicp"])
+def case(request, tmp_path_factory):
+    """Ten lattices, a whole lecture, and what rescores them. The demo needs no outside data."""
+    if request.param == "sicp":
+        folder, new_lm = map(request.getfixturevalue, ("sicp", "model"))
+        few, lecture = folder / "formats/compact.ark", folder / "dev/lat.lec3b.gz"
+        old_lm = folder / "G.fst"
+    else:
+        folder, old_lm = DEMO, DEMO / "first-pass.arpa.gz"
+        new_lm = build([DEMO / "textbook.txt", DEMO / "talks.txt"], vocab=DEMO / "words.txt")
+        few, lecture = tmp_path_factory.mktemp("demo") / "lat", DEMO / "lattices/lat.lecture1.gz"
+        write_lattices([Lattices.concatenate(read_lattices(lecture)).take(np.arange(10))], few)
+    return SimpleNamespace(
+        few=few,
+        lecture=lecture,
+        words=folder / "words.txt",
+        arpa=folder / "first-pass.arpa.gz",
+        old_lm=old_lm,
+        new_lm=new_lm,
+    )
+
+
+def test_engines_agree(case):
     pytest.importorskip("pynini")
-    inputs = sicp / "formats" / "compact.ark", sicp / "words.txt", sicp / "G.fst", model
+    inputs = case.few, case.words, case.old_lm, case.new_lm
     native, other = rescore(*inputs), rescore(*inputs, engine="pynini")
     assert native.hypotheses == other.hypotheses
     assert len(native.costs) == 10
@@ -54,20 +79,20 @@ def alignments(path):
     return [i for arc in paths.arcs for i in batch.transition_ids[frames[arc] : frames[arc + 1]]]
 
 
-def test_swapping_an_lm_for_itself_changes_nothing(tmp_path, sicp):
-    source, words = sicp / "formats" / "compact.ark", sicp / "words.txt"
-    lm = LanguageModel.load(sicp / "first-pass.arpa.gz")
+def test_swapping_an_lm_for_itself_changes_nothing(tmp_path, case):
+    source, words = case.few, case.words
+    lm = LanguageModel.load(case.arpa)
     result = rescore(source, words, lm, lm, exact_removal=True, out_lattices=tmp_path / "lat")
     assert result.hypotheses == decode(source, words) == decode(tmp_path / "lat", words)
     assert alignments(tmp_path / "lat") == alignments(source)
 
 
-def test_jobs_do_not_change_the_lattices(tmp_path, sicp, model):
-    inputs = sicp / "dev" / "lat.lec3b.gz", sicp / "words.txt", sicp / "G.fst", model
+def test_jobs_do_not_change_the_lattices(tmp_path, case):
+    inputs = case.lecture, case.words, case.old_lm, case.new_lm
     for jobs in (1, 3):
         result = rescore(*inputs, jobs=jobs, out_lattices=tmp_path / str(jobs))
     assert (tmp_path / "1").read_bytes() == (tmp_path / "3").read_bytes()
-    assert decode(tmp_path / "3", sicp / "words.txt") == result.hypotheses
+    assert decode(tmp_path / "3", case.words) == result.hypotheses
 
 
 @pytest.fixture
