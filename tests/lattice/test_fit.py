@@ -1,5 +1,7 @@
 """Inputs that do not belong together are named, and those that do pass in silence."""
 
+import re
+
 import pytest
 
 import lattune
@@ -22,6 +24,10 @@ def respelled(path, spell):
     return path
 
 
+def doubts_of_the_old_lm(caplog):
+    return [message for message in caplog.messages if re.search(r"old LM.*\d%.*G\.fst", message)]
+
+
 def test_the_true_inputs_draw_no_warning(lm, caplog):
     lattune.rescore(DEMO / "lattices", WORDS, OLD, lm)
     assert not caplog.records
@@ -29,7 +35,7 @@ def test_the_true_inputs_draw_no_warning(lm, caplog):
 
 def test_another_lm_of_the_same_words(lm, caplog):
     lattune.rescore(DEMO / "lattices", WORDS, lm, lm)
-    assert "the old LM does not seem to be the one in the lattices" in caplog.text
+    assert len(doubts_of_the_old_lm(caplog)) == 1
 
 
 def test_adaptation_says_so_too(lm, tmp_path, caplog):
@@ -39,15 +45,17 @@ def test_adaptation_says_so_too(lm, tmp_path, caplog):
         lattune.adapt_unsupervised(
             DEMO / "lattices", WORDS, tmp_path / "other.arpa", [DEMO / "talks.txt"], out=tmp_path
         )
-        assert caplog.text.count("does not seem to be") == 1
+        assert len(doubts_of_the_old_lm(caplog)) == 1
 
 
-@pytest.mark.parametrize(("old_lm", "message"), [("arpa", "old LM does not"), ("fst", "at random")])
+@pytest.mark.parametrize(
+    ("old_lm", "message"), [("arpa", "old LM.*G.fst"), ("fst", "random.*words.txt")]
+)
 def test_a_table_that_is_shifted_by_one_word(lm, tmp_path, caplog, old_lm, message):
     shifted = respelled(tmp_path / "words.txt", lambda words: words[1:] + words[:1])
     lattune.compile_lm(OLD, WORDS, out=tmp_path / "G.fst")
     lattune.rescore(DEMO / "lattices", shifted, OLD if old_lm == "arpa" else tmp_path / "G.fst", lm)
-    assert message in caplog.text
+    assert re.search(message, caplog.text)
 
 
 def test_an_upper_case_table_against_lower_case_text(lm, tmp_path):
@@ -92,4 +100,5 @@ def test_real_decodes_fit_their_own_lm(data, caplog, folder, lattices, old_lm):
     words = folder / "words.txt"
     lm = lattune.build([list(lattune.decode(folder / lattices, words).values())], vocab=words)
     lattune.rescore(folder / lattices, words, folder / old_lm, lm)
-    assert "does not" not in caplog.text
+    assert not doubts_of_the_old_lm(caplog)
+    assert "words.txt" not in caplog.text

@@ -66,7 +66,7 @@ def test_a_pynini_fst_can_be_written(module):
 
 
 def test_a_wrong_kind_is_named():
-    with pytest.raises(TypeError, match="Lattices or a mapping of n-best lists, not int"):
+    with pytest.raises(TypeError, match=r"Lattices.*n-best.*\bint\b"):
         lattune.decode([3], "words.txt")
     with pytest.raises(TypeError, match="a LanguageModel, not BackoffWfst"):
         lattune.prune(lattune.compile_lm("old.arpa", "words.txt"), size=9)

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import random
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -165,7 +166,7 @@ def test_by_speaker(cli, files, tmp_path):
 def test_the_verdict_speaks_of_the_better_system(files):
     ref, bad, good, near = files
     for better, result in (("B", compare(ref, bad, good)), ("A", compare(ref, good, bad))):
-        assert result.verdict.startswith(f"{better} makes fewer errors")
+        assert re.match(rf"{better}\b.*fewer", result.verdict)
         assert f"gain of {abs(result.a.wer - result.b.wer):.2f} points" in result.verdict
         assert "-" not in result.verdict
     assert "not significant" in compare(ref, good, near).verdict
@@ -174,7 +175,7 @@ def test_the_verdict_speaks_of_the_better_system(files):
 def test_one_utterance_has_no_interval():
     result = compare({"u": "a b"}, {"u": "a"}, {"u": "a b"})
     assert (result.bootstrap.gain, result.bootstrap.low) == (50, None)
-    assert result.verdict == "B makes fewer errors, by 1: not significant at the 5% level."
+    assert re.match(r"B\b.*fewer.*\b1\b.*not significant.*5%", result.verdict)
 
 
 def test_several_systems(cli, files):
@@ -187,8 +188,8 @@ def test_several_systems(cli, files):
         assert [pair["holm"][test] for pair in result["pairs"]] == holm(raw)
     out = cli("compare", ref, bad, good, good).out
     assert "~ 1.000" in out
-    assert "B makes the fewest errors (tied with C): significantly fewer than A, at" in out
-    assert "significantly fewer than A but not significantly fewer than" in result["verdict"]
+    assert re.search(r"\bB\b.*fewest.*tied.*\bC\b.*(?<!not )significantly.*\bA\b", out)
+    assert re.search(r"(?<!not )significantly.*\bA\b.*not significantly", result["verdict"])
     assert "All systems make the same" in cli("compare", ref, bad, bad, bad).out
 
 

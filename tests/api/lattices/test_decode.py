@@ -83,11 +83,11 @@ def test_command(cli, tmp_path):
     command = "decode", lattices, "--words", words
     printed = cli(*command)
     assert printed.out == "a y\nb\n"
-    assert "1 of 2 lattices, which have no complete path: b" in printed.err
+    assert re.search(r"\b1 of 2\b.*path.*\bb\b", printed.err)
     assert cli(*command, "--lmwt", 40, "--json").json["hypotheses"] == {"a": ["x"], "b": []}
     summary = cli(*command, "--hyp", hyp, "--json").json
     assert summary == {"utterances": 2, "words": 1, "empty": ["b"]}
     words.write_text("<eps> 0\ny 2\n")
     error = cli(*command, "--hyp", hyp, status=2).err
-    assert re.search("utterance a: label 1 is not in .* does not belong", error)
+    assert re.search(r"utterance a\b.*label 1\b.*words\.txt", error)
     assert hyp.read_text() == "a y\nb\n"

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -61,9 +62,9 @@ def test_a_reference_of_no_words(cli, tmp_path, text, rate):
 
 
 def test_no_ids_in_common():
-    with pytest.raises(InputError, match=r"no utterance id is in both the reference \(u\)"):
+    with pytest.raises(InputError, match=r"\bid\b.*reference.*\bu\b.*\bv\b"):
         wer({"u": "a"}, {"v": "a"})
-    with pytest.raises(InputError, match="the hypothesis: holds no utterances"):
+    with pytest.raises(InputError, match="hypothesis.*no utterances"):
         wer({"u": "a"}, {})
 
 
@@ -90,7 +91,7 @@ def test_identical_systems(cli, files):
     assert cli("compare", ref, a, a, "--json").json["mapsswe"] == {"z": 0, "p": 1, "segments": 3}
     assert cli("compare", ref, ref, ref, "--json").json["mapsswe"]["p"] == 1
     assert "same number of errors" in cli("compare", ref, a, a).out
-    assert "B makes fewer errors, by 4: significant" in cli("compare", ref, a, ref).out
+    assert re.search(r"\bB\b.*fewer.*\b4\b.*(?<!not )significant", cli("compare", ref, a, ref).out)
 
 
 def test_segments_and_statistic():

@@ -134,7 +134,7 @@ def test_words_in_place_of_labels():
     save("a\n0 1 é 1,2,\n1 2 <eps>\n2 3 7\n3\n\nb\n0 1 7\n1\n\n")
     batch = read("in", words=SymbolTable.from_words(["7", "é"]))
     assert batch.topology.word.tolist() == [2, 0, 1, 0, 1, 0]
-    with pytest.raises(InputError, match=r"utterance a: has words that words.txt lacks \(é\)"):
+    with pytest.raises(InputError, match=r"utterance a\b.*words\.txt.*é"):
         read("in", words=SymbolTable.from_words(["7"]))
     assert read("in").topology.word.tolist() == batch.topology.word.tolist()
 
@@ -142,22 +142,22 @@ def test_words_in_place_of_labels():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (binary(cost=nan), "utterance utt: a cost is NaN"),
-        (binary(cost=-inf), "utterance utt: a cost is NaN or -Infinity"),
-        (binary(to=0), "utterance utt: it has a cycle"),
-        (binary(to=2), "utterance utt: an arc leads to a state that does not"),
-        (binary(word=-3), "utterance utt: a label is out of range"),
-        (binary(start=2), "utterance utt: its start state"),
-        (binary(states=2**60), "utterance utt: a count is out of range"),
+        (binary(cost=nan), "utterance utt.*NaN"),
+        (binary(cost=-inf), "utterance utt.*-Infinity"),
+        (binary(to=0), "utterance utt.*cycle"),
+        (binary(to=2), "utterance utt.*arc.*state"),
+        (binary(word=-3), "utterance utt.*label.*range"),
+        (binary(start=2), "utterance utt.*start state"),
+        (binary(states=2**60), "utterance utt.*count.*range"),
         (binary(states=2**31 - 2), "truncated.*no whole utterance"),
         (binary("standard"), "arc type"),
         (binary()[4:], "single FST"),
         (b"utt \0BFM \4\1\0\0\0", "matrix or vector"),
         ("utt the words\n", "line 1, utterance utt: expected a lattice"),
-        (TEXT + "c\n0 1 1 BadNumber,1,\n", "line 9, utterance c: a cost is not a number.* is b"),
+        (TEXT + "c\n0 1 1 BadNumber,1,\n", "line 9, utterance c.*cost.*number.* b"),
         (TEXT + "c\n0 1 1 1,1,\n", "truncated.*last whole utterance is b"),
         ("c\n0 1 1 1,1,\n1 2 3 4 1,1\n2\n\n", "line 3, utterance c: it mixes"),
-        ("c\n0 1 99999999999\n1\n\n", "label is out of range"),
+        ("c\n0 1 99999999999\n1\n\n", "label.*range"),
         ("", "holds no lattices"),
     ],
 )
@@ -193,7 +193,7 @@ def test_folders_and_globs_are_in_natural_order(jobs):
         batches = list(read_lattices(inputs, jobs=jobs))
         assert [batch.keys for batch in batches] == [("u1",), ("u2",), ("u10",)]
         assert batches[2].origin.endswith("lat.10.gz")
-    with pytest.raises(InputError, match=r"^again: utterance u2 .* lattice 1 of ./lat.2.gz"):
+    with pytest.raises(InputError, match=r"^again\b.*\bu2\b.*\b1\b.*lat\.2\.gz"):
         read([".", save("u2\n\n", "again")], jobs=jobs)
     with pytest.raises(InputError, match="^bad"):
         read([".", save("x y\n", "bad")], jobs=jobs)
