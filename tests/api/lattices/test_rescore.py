@@ -1,15 +1,15 @@
 import random
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from places import DEMO
 from toy_models import ToyModel
 
-from lattune import build, read_lattices, write_lattices
+from lattune import build, read_lattices
 from lattune.api.lattices.decode import decode
 from lattune.api.lattices.rescore import rescore
 from lattune.api.lm.language_model import LanguageModel
+from lattune.formats.lattices.batches import write_lattices
 from lattune.formats.lm.any_format import read_model
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.lattice.batch import Lattices
@@ -51,7 +51,8 @@ def case(request, tmp_path_factory):
         folder, old_lm = DEMO, DEMO / "first-pass.arpa.gz"
         new_lm = build([DEMO / "textbook.txt", DEMO / "talks.txt"], vocab=DEMO / "words.txt")
         few, lecture = tmp_path_factory.mktemp("demo") / "lat", DEMO / "lattices/lat.lecture1.gz"
-        write_lattices([Lattices.concatenate(read_lattices(lecture)).take(np.arange(10))], few)
+        with write_lattices(few) as writer:
+            writer.write(Lattices.concatenate(read_lattices(lecture)).take(range(10)))
     return SimpleNamespace(
         few=few,
         lecture=lecture,
