@@ -66,10 +66,10 @@ def test_edits_made_during_a_run_or_elsewhere_survive(tmp_path):
 
 
 def test_least_confident_wins_on_the_sicp_lectures(cli, sicp_flags, tmp_path):
-    flags = "adapt", "active", *sicp_flags("test"), "--mix", "cm", "--weight-features", "entropy"
+    flags = "adapt", "active", *sicp_flags("dev"), "--mix", "cm", "--weight-features", "entropy"
     confidence, *others = (
         cli(*flags, "--strategy", strategy, "--out", tmp_path, "--json").json["wer"]
         for strategy in ("confidence", "random", "chronological")
     )
-    assert confidence <= 22.1
+    assert confidence <= 18.72
     assert confidence < min(others)

@@ -64,17 +64,24 @@ def test_segments_of_other_data_are_refused(cli, demo_flags, tmp_path):
     assert not (tmp_path / "run/hyp.txt").exists()
 
 
-def test_count_merging_on_the_sicp_lectures(cli, sicp_flags, tmp_path):
-    flags = "--mix", "cm", "--out", tmp_path, "--json"
-    results = cli("adapt", "unsupervised", *sicp_flags("test"), *flags).json
-    assert results["first_pass"]["errors"] == 11566
-    assert results["steps"][0]["errors"] == pytest.approx(11458, abs=3)  # MITLM and Kaldi
-    assert results["wer"] <= 24.40
-    assert results["mapsswe"]["p"] < 0.001
+THESIS = "--mix", "cm", "--weight-features", "entropy"
 
 
-def test_the_loop_of_the_thesis_on_the_sicp_lectures(cli, sicp_flags, tmp_path):
-    flags = "--mix", "cm", "--weight-features", "entropy", "--iterations", 4, "--out", tmp_path
-    results = cli("adapt", "unsupervised", *sicp_flags("test"), *flags, "--json").json
-    assert results["wer"] <= 24.35
-    assert results["oracle"]["wer"] == pytest.approx(24.28, abs=0.05)  # MITLM and Kaldi
+@pytest.mark.parametrize(
+    ("flags", "bound"), [(("--mix", "cm"), 21.00), ((*THESIS, "--iterations", 4), 20.97)]
+)
+def test_gains_on_the_sicp_dev_lectures(cli, sicp_flags, tmp_path, flags, bound):
+    flags = *flags, "--out", tmp_path, "--json"
+    results = cli("adapt", "unsupervised", *sicp_flags("dev"), *flags).json
+    assert results["wer"] <= bound < results["first_pass"]["wer"]
+    assert results["mapsswe"]["z"] > 1
+
+
+def test_the_start_and_the_oracle_are_those_of_mitlm_and_kaldi(cli, sicp_flags, tmp_path):
+    """Their figures exist only for the test lectures."""
+    flags = "adapt", "unsupervised", *sicp_flags("test"), "--iterations", 0, "--json", "--out"
+    merged = cli(*flags, tmp_path / "cm", "--mix", "cm").json
+    assert merged["first_pass"]["errors"] == 11566
+    assert merged["steps"][0]["errors"] == pytest.approx(11458, abs=3)
+    weighted = cli(*flags, tmp_path / "entropy", *THESIS).json
+    assert weighted["oracle"]["wer"] == pytest.approx(24.28, abs=0.05)

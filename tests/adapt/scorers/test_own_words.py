@@ -85,11 +85,16 @@ def test_written_models_and_lattices_give_the_result(cli, demo, demo_flags, tmp_
     assert (folder / "G.fst").stat().st_size > 0
 
 
-def test_auto_on_the_sicp_lectures(cli, data, sicp_flags, tmp_path):
-    results = cli(
-        "adapt", "unsupervised", *sicp_flags("test"), "--auto", "--out", tmp_path, "--json"
-    ).json
-    assert results["wer"] <= 24.05
+def test_auto_on_the_sicp_dev_lectures(cli, sicp_flags, tmp_path):
+    flags = "--auto", "--out", tmp_path, "--json"
+    results = cli("adapt", "unsupervised", *sicp_flags("dev"), *flags).json
+    assert results["wer"] <= 20.32
+    assert results["mapsswe"]["p"] < 0.001
+
+
+def test_auto_against_the_hypotheses_of_mitlm_and_kaldi(cli, data, sicp_flags, tmp_path):
+    """Theirs exist only for the test lectures."""
+    cli("adapt", "unsupervised", *sicp_flags("test"), "--auto", "--out", tmp_path)
     sicp = data / "sicp-lattices"
     peer = sicp / "expected/mitlm-unsupervised.hyp"
     test = lattune.compare(sicp / "test/text", peer, tmp_path / "hyp.txt").mapsswe
