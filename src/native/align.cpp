@@ -54,7 +54,9 @@ class Aligner {
   // Appends the edits that turn ref[0..n) into hyp[0..m).
   void align(const int32_t* ref, int64_t n, const int32_t* hyp, int64_t m,
              std::vector<uint8_t>& edits) {
-    ref_ = ref, n_ = n, m_ = m;
+    ref_ = ref;
+    n_ = n;
+    m_ = m;
     reversed_.assign(std::make_reverse_iterator(hyp + m), std::make_reverse_iterator(hyp));
     // Balances the (n + m)^2 / stride bytes of checkpoints against the stride^2 of one block.
     stride_ = std::max<int64_t>(32, static_cast<int64_t>(std::pow(n + m, 2.0 / 3) / 2));
@@ -114,9 +116,11 @@ class Aligner {
           edits.push_back(ref_[i - 1] == reversed_[m_ - j] ? kCorrect : kSubstitution);
           --i, --j;
         } else if (rank == rule_.deletion_rank) {
-          edits.push_back(kDeletion), --i;
+          edits.push_back(kDeletion);
+          --i;
         } else {
-          edits.push_back(kInsertion), --j;
+          edits.push_back(kInsertion);
+          --j;
         }
       }
     }

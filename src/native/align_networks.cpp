@@ -34,7 +34,8 @@ Out<int32_t> align_networks(In<int32_t> ref_links, In<float> ref_skip, In<float>
   std::vector<int32_t> path;
   {
     nb::gil_scoped_release release;
-    check(ref_links, ref_skip), check(hyp_links, hyp_skip);
+    check(ref_links, ref_skip);
+    check(hyp_links, hyp_skip);
     const size_t n = ref_skip.size(), m = hyp_skip.size(), row_bytes = (m + 3) / 4;
     require(ref_change.size() == n && hyp_change.size() == m && match_rows.size() == n,
             "each state needs its costs and matches");
@@ -53,7 +54,8 @@ Out<int32_t> align_networks(In<int32_t> ref_links, In<float> ref_skip, In<float>
       const float* above = (i ? rows[r[2 * i]] : unreachable).data();
       uint8_t* packed = &moves[i * row_bytes];
       const auto set = [&](size_t j, float cost, int move) {
-        row[j] = cost, packed[j / 4] |= move << j % 4 * 2;
+        row[j] = cost;
+        packed[j / 4] |= move << j % 4 * 2;
       };
       if (r[2 * i + 1] >= 0) {
         const float* other = rows[r[2 * i + 1]].data();

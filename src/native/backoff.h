@@ -46,7 +46,8 @@ struct BackoffGraph {
 
   int32_t next(int32_t arc) const {
     require(size_t(target[arc]) < states, "LM state out of range");
-    prefetch(first_arc + target[arc]), prefetch(backoff + target[arc]);
+    prefetch(first_arc + target[arc]);
+    prefetch(backoff + target[arc]);
     return target[arc];
   }
 
@@ -80,7 +81,8 @@ class ArcSearches {
     }
     int32_t possible = -int32_t(low <= high);
     Search& search = searches_.emplace_back();
-    search.at = int32_t(low) & possible, search.size = int32_t(high - low + 1) & possible;
+    search.at = int32_t(low) & possible;
+    search.size = int32_t(high - low + 1) & possible;
     search.wanted = wanted;
     prefetch(lm_.word + search.at + search.size / 2);
   }
@@ -91,7 +93,10 @@ class ArcSearches {
       Search *first = &searches_[begin], *end = first + std::min(kLanes, searches_.size() - begin);
       Search* open[kLanes];
       size_t count = 0;
-      for (Search* s = first; s < end; ++s) open[count] = s, count += s->size > 1;
+      for (Search* s = first; s < end; ++s) {
+        open[count] = s;
+        count += s->size > 1;
+      }
       while (count) {
         size_t left = 0;
         for (size_t i = 0; i < count; ++i) {

@@ -33,7 +33,8 @@ class Questions {
   void add_levels(int32_t top, double paid, const float* backoff_cost) {
     lm_.descend(top, [&](int32_t state) {
       Level& level = levels_.emplace_back();
-      level.state = state, level.paid = paid;
+      level.state = state;
+      level.paid = paid;
       if (backoff_cost) paid += backoff_cost[state];
       return false;
     });
@@ -55,7 +56,9 @@ class Questions {
       reply(Question{&levels_[first], depth, search});
       search += depth;
     }
-    searches_.clear(), levels_.clear(), asked_.clear();
+    searches_.clear();
+    levels_.clear();
+    asked_.clear();
   }
 
  private:
@@ -72,7 +75,10 @@ struct Exact {
   Questions questions{lm};
   Buffer<int32_t> event_state{}, event_arc{};
 
-  void reserve(size_t events) { event_state.reserve(events), event_arc.reserve(events); }
+  void reserve(size_t events) {
+    event_state.reserve(events);
+    event_arc.reserve(events);
+  }
   void enter(int32_t state) { questions.add_levels(state, 0, nullptr); }
 
   int32_t step(const Questions::Question& question) {
@@ -117,7 +123,10 @@ struct Cheapest {
       if (std::isfinite(paid)) reached.emplace_back(lm.next(arc), paid);
     }
     require(!reached.empty(), "the LM has no arc for a word");
-    if (first_serves_all()) return event_cost.push_back(reached[0].second), reached[0].first;
+    if (first_serves_all()) {
+      event_cost.push_back(reached[0].second);
+      return reached[0].first;
+    }
 
     std::sort(reached.begin(), reached.end());
     auto same_state = [](auto a, auto b) { return a.first == b.first; };
@@ -252,7 +261,10 @@ class Composer {
           add_arc(pairs_[p].machine_state, a, query_[a] >= 0 ? events_++ : -1);
           blocked = int32_t(std::min<uint32_t>(blocked, in_.target[a]));  // FINAL blocks nothing
         }
-        if (target_.size() > arc_limit) return answer(), false;
+        if (target_.size() > arc_limit) {
+          answer();
+          return false;
+        }
         if (target_.size() > waiting + 1024) answer();
       }
     }
@@ -289,30 +301,33 @@ class Composer {
   Buffer<int32_t> first_arc_, target_, source_, event_;
 };
 
-using Column = In<int32_t>;
+// The lattices, the word that each arc asks, the utterances to copy, and the limit on arcs.
+using QueryArrays = std::tuple<TopologyArrays, In<int32_t>, In<bool>, size_t>;
 
-std::tuple<Composed, Ints, Ints> compose_exact(
-    Column first_state, Column first_arc, Column target, Column word, Column query,
-    In<bool> skipped, size_t max_arcs, int32_t start, Column lm_first_arc, Column lm_word,
-    Column lm_target, Column backoff) {
-  Topology lattices(first_state, first_arc, target, word);
-  BackoffGraph lm(start, lm_first_arc, lm_word, lm_target, backoff);
+template <class Machine>
+Composed compose(const QueryArrays& queries, Machine& machine) {
+  const auto& [arrays, word, skipped, max_arcs] = queries;
+  const Topology lattices(arrays);
+  return Composer(lattices, word, machine).run(skipped, max_arcs);
+}
+
+std::tuple<Composed, Ints, Ints> compose_exact(const QueryArrays& queries,
+                                               const GraphArrays& graph) {
+  const BackoffGraph lm(graph);
   Exact machine{lm};
-  Composed composed = Composer(lattices, query, machine).run(skipped, max_arcs);
+  Composed composed = compose(queries, machine);
   return {composed, to_numpy(std::move(machine.event_state)),
           to_numpy(std::move(machine.event_arc))};
 }
 
-std::tuple<Composed, Out<double>> compose_cheapest(
-    Column first_state, Column first_arc, Column target, Column word, Column query,
-    In<bool> skipped, size_t max_arcs, int32_t start, Column lm_first_arc, Column lm_word,
-    Column lm_target, Column backoff, In<float> cost, In<float> backoff_cost, double quantum) {
-  Topology lattices(first_state, first_arc, target, word);
-  BackoffGraph lm(start, lm_first_arc, lm_word, lm_target, backoff);
+std::tuple<Composed, Out<double>> compose_cheapest(const QueryArrays& queries,
+                                                   const GraphArrays& graph, In<float> cost,
+                                                   In<float> backoff_cost, double quantum) {
+  const BackoffGraph lm(graph);
   require(cost.size() == lm.arcs && backoff_cost.size() == lm.states, "costs differ in size");
   require(quantum > 0, "the quantum must be positive");
   Cheapest machine{lm, cost.data(), backoff_cost.data(), quantum};
-  Composed composed = Composer(lattices, query, machine).run(skipped, max_arcs);
+  Composed composed = compose(queries, machine);
   return {composed, to_numpy(std::move(machine.event_cost))};
 }
 

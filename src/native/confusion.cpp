@@ -54,11 +54,13 @@ class Aligner {
     states.resize(last + 1);
     std::vector<int32_t> taken(last + 1, -1);
     int32_t at = 0;
-    states[0].latest = 0, states[0].weight = 1;
+    states[0].latest = 0;
+    states[0].weight = 1;
     for (const int32_t* a = path; a < path + length; ++a) {
       require(at < last && *a >= graph.first_arc[base + at] && *a < graph.first_arc[base + at + 1],
               "a path does not belong to its lattice");
-      taken[at] = *a, at = target(*a);
+      taken[at] = *a;
+      at = target(*a);
       if (graph.word[*a]) reference.insert(reference.end(), {graph.word[*a], 0});
       states[at].earliest = states[at].latest = static_cast<int32_t>(reference.size() / 2 - 1);
     }
@@ -93,7 +95,9 @@ class Aligner {
       state.origin = cells - state.low;
       cells += state.high - state.low + 1;
     }
-    distance.assign(cells, 0), mass.assign(cells, 0), row.resize(size + 1);
+    distance.assign(cells, 0);
+    mass.assign(cells, 0);
+    row.resize(size + 1);
     for (const Arc& arc : arcs) {
       const State &from = states[arc.from], &to = states[arc.to];
       extend(arc, from.high);
@@ -134,7 +138,8 @@ class Aligner {
     size_t first = out.chosen.size();
     for (size_t q = 1; q < bins.size(); ++q) {
       Rival own = rival(q, reference[q]);
-      out.chosen.push_back(own.word), out.confidence.push_back(std::min(own.posterior, 1.0));
+      out.chosen.push_back(own.word);
+      out.confidence.push_back(std::min(own.posterior, 1.0));
       double before = q > 1 ? out.end.back() : 0;
       bool timed = own.word && own.posterior > 0;
       out.begin.push_back(timed ? own.begin / own.posterior : before);
@@ -144,7 +149,8 @@ class Aligner {
       });
       for (const Rival& other : bins[q]) {
         if (other.posterior == 0) break;
-        out.label.push_back(other.word), out.posterior.push_back(std::min(other.posterior, 1.0));
+        out.label.push_back(other.word);
+        out.posterior.push_back(std::min(other.posterior, 1.0));
       }
       out.first_alternative.push_back(out.label.size());
     }
@@ -197,11 +203,15 @@ class Aligner {
       bool inside = q <= from.high;
       if (inside && q > from.low && distance[cell - 1] + binned(arc.word, q) <= row[q] + TIE) {
         Rival& own = rival(q, arc.word);
-        own.posterior += held, own.begin += held * from.frame, own.end += held * to.frame;
-        mass[cell - 1] += held, held = 0;
+        own.posterior += held;
+        own.begin += held * from.frame;
+        own.end += held * to.frame;
+        mass[cell - 1] += held;
+        held = 0;
       } else if (q == from.low || (inside && distance[cell] + unbinned(arc.word) <= row[q] + TIE)) {
         if (arc.word) errors -= UNBINNED * held;
-        mass[cell] += held, held = 0;
+        mass[cell] += held;
+        held = 0;
       } else {
         bins[q][0].posterior += held;
       }

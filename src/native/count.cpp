@@ -126,14 +126,17 @@ nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
       }
     }
     require(starts.back() < INT32_MAX, "more than 2^31 n-grams");
-    word.resize(starts.back()), history.resize(starts.back()), count.resize(starts.back());
+    word.resize(starts.back());
+    history.resize(starts.back());
+    count.resize(starts.back());
     for (int32_t w = -1; w < words; ++w)
       word[1 + w] = w, history[1 + w] = 0, count[1 + w] = w > 0 ? first[w + 1] - first[w] : 0;
     parallel_for(found.size(), jobs, [&](size_t t) {
       for (int n = 2; n <= order; ++n) {
         int64_t at = base[n][t];
         for (const Gram& gram : found[t][n]) {
-          word[at] = gram.word, count[at] = gram.count;
+          word[at] = gram.word;
+          count[at] = gram.count;
           history[at++] = static_cast<int32_t>(base[n - 1][t] + gram.history);
         }
       }

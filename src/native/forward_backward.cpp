@@ -17,7 +17,8 @@ nb::tuple forward_backward(In<int32_t> first_state, In<int32_t> first_arc, In<in
     nb::gil_scoped_release released;
     Topology graph(first_state, first_arc, target, word);
     const double* cost = graph.per_arc(arc_cost);
-    posterior.resize(graph.arcs), onward.resize(graph.arcs);
+    posterior.resize(graph.arcs);
+    onward.resize(graph.arcs);
     std::vector<double> to_end(graph.states), reach(graph.states);
     for (size_t s = graph.states; s--;) {
       int32_t begin = graph.first_arc[s], end = graph.first_arc[s + 1];

@@ -51,9 +51,12 @@ struct Chain {
 
   void count(int documents, int order) {
     size_t contexts = size_t(std::pow(states + 1, order) + 0.5);
-    by_word.resize(size_t(words + 2) * labels), label_total.resize(labels);
-    by_document.resize(size_t(documents) * topics), document_total.resize(documents);
-    by_context.resize(contexts * (states + 1)), context_total.resize(contexts);
+    by_word.resize(size_t(words + 2) * labels);
+    label_total.resize(labels);
+    by_document.resize(size_t(documents) * topics);
+    document_total.resize(documents);
+    by_context.resize(contexts * (states + 1));
+    context_total.resize(contexts);
     for (int k = 0; k < labels; ++k) inverse.push_back(1 / (words * (k < topics ? beta : delta)));
     for (size_t i = 0; i < size; ++i) {
       require(word[i] >= 0 && word[i] < words + 2, "word out of range");

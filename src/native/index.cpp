@@ -77,8 +77,11 @@ Out<int32_t> find_children(In<int32_t> first_child, In<int32_t> entry_word, In<i
           const uint32_t from = range[0], to = range[1], any = is_known & -uint32_t(from != to);
           require(from <= to && to <= entries, "the index is damaged");
           Search& s = searches[i];
-          s.from = from & any, s.to = to & any, s.wanted = wanted[at];
-          s.line = s.from / kStride, s.lines = (s.to + kStride - 1) / kStride - s.line;
+          s.from = from & any;
+          s.to = to & any;
+          s.wanted = wanted[at];
+          s.line = s.from / kStride;
+          s.lines = (s.to + kStride - 1) / kStride - s.line;
         }
         narrow(sampled.data(), searches, lanes);
         for (size_t i = 0; i < std::min<size_t>(lanes, 24); ++i)

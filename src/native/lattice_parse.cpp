@@ -313,7 +313,8 @@ nb::tuple parse_lattices(nb::bytes data, bool at_end, size_t limit, bool keep_id
     try {
       while (true) {
         const bool more = parser.find_entry();
-        used = parser.at, lines = parser.lines;
+        used = parser.at;
+        lines = parser.lines;
         if (!more || keys.size() == limit) break;
         parser.entry();
         out.add(parser.draft);

@@ -49,7 +49,8 @@ struct Printer {
   }
 
   void binary_weight(const DraftArc& arc) {
-    raw(arc.graph), raw(arc.acoustic);
+    raw(arc.graph);
+    raw(arc.acoustic);
     if (!draft.compact) return;
     raw(arc.frames);
     put({draft.ids + arc.ids_at, size_t(arc.frames) * 4});
@@ -58,7 +59,8 @@ struct Printer {
   void binary() {
     raw(FST_MAGIC);
     for (std::string_view name : {"vector", draft.compact ? "compactlattice44" : "lattice4"}) {
-      raw(int32_t(name.size())), put(name);
+      raw(int32_t(name.size()));
+      put(name);
     }
     raw<int32_t>(2), raw<uint32_t>(0), raw<uint64_t>(3);  // version, flags, properties
     raw<int64_t>(draft.states ? 0 : -1), raw<int64_t>(draft.states), raw<int64_t>(0);
@@ -69,7 +71,8 @@ struct Printer {
       binary_weight(final ? end[-1] : DraftArc{s, FINAL, 0, 0, NEVER, NEVER, 0});
       raw<int64_t>(end - arc - final);
       for (; arc != end - final; ++arc) {
-        raw(draft.compact ? arc->word : id(*arc, 0)), raw(arc->word);
+        raw(draft.compact ? arc->word : id(*arc, 0));
+        raw(arc->word);
         binary_weight(*arc);
         raw(arc->target);
       }
@@ -93,12 +96,17 @@ struct Printer {
   void text_line(const DraftArc& arc) {
     number(arc.source);
     if (arc.target != FINAL) {
-      raw('\t'), number(arc.target), raw('\t');
+      raw('\t');
+      number(arc.target);
+      raw('\t');
       if (!draft.compact) number(id(arc, 0)), raw('\t');
       number(arc.word);
     }
     if (arc.graph != 0 || arc.acoustic != 0 || (draft.compact && arc.frames)) {
-      raw('\t'), cost(arc.graph), raw(','), cost(arc.acoustic);
+      raw('\t');
+      cost(arc.graph);
+      raw(',');
+      cost(arc.acoustic);
       if (draft.compact) {
         raw(',');
         for (int32_t i = 0; i < arc.frames; ++i) {

@@ -44,7 +44,8 @@ nb::tuple parse_arpa_lines(nb::bytes data, size_t order, WordTable& table) {
   {
     nb::gil_scoped_release released;
     size_t expected = text.size() / (8 + 4 * order);
-    ids.reserve(expected * order), probs.reserve(expected);
+    ids.reserve(expected * order);
+    probs.reserve(expected);
     // Words are looked up some lines after they are read, so that their cache misses overlap.
     constexpr size_t kBatch = 32;
     const char* lines[kBatch];
@@ -65,7 +66,8 @@ nb::tuple parse_arpa_lines(nb::bytes data, size_t order, WordTable& table) {
         if (*fields.at != '\n' && !(field = fields.next()).empty()) {
           good = good && parse_log10(fields, field, backoff) && fields.next().empty();
           if (backoffs.empty()) backoffs.reserve(expected);
-          backoffs.resize(probs.size(), 0), backoffs.push_back(backoff);
+          backoffs.resize(probs.size(), 0);
+          backoffs.push_back(backoff);
         }
         probs.push_back(prob);
         if (!good) {
@@ -112,7 +114,8 @@ nb::tuple parse_value_lines(nb::bytes data, WordTable& table) {
       if (numeric && tabbed ? words.empty() : *line == '#') continue;
       if (!numeric || words.empty()) bad = line - text.data();
       for (std::string_view word : words) ids.push_back(table.add({word, fields.is_padded(word)}));
-      lengths.push_back(static_cast<int32_t>(words.size())), values.push_back(value);
+      lengths.push_back(static_cast<int32_t>(words.size()));
+      values.push_back(value);
     }
   }
   return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(lengths)),
@@ -148,7 +151,8 @@ char* print_number(char* at, double value) {
   auto scaled = static_cast<uint64_t>(std::abs(value) * 1e7 + 0.5);
   auto whole = static_cast<uint32_t>(scaled / 10000000);
   auto fraction = static_cast<uint32_t>(scaled % 10000000);
-  *at = '-', at += value < 0 && scaled;
+  *at = '-';
+  at += value < 0 && scaled;
   if (whole >= 100) *at++ = static_cast<char>('0' + whole / 100);
   if (whole >= 10) *at++ = static_cast<char>('0' + whole / 10 % 10);
   *at++ = static_cast<char>('0' + whole % 10);

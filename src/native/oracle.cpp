@@ -8,21 +8,22 @@
 namespace lattune {
 namespace {
 
-// Per utterance, the least edit distance to its row of `said`; -1 with no path of finite cost.
+// Per utterance, the least edit distance to its row of `references`; -1 with no path of finite cost.
 Out<int32_t> oracle_errors(In<int32_t> first_state, In<int32_t> first_arc, In<int32_t> target,
-                           In<int32_t> word, In<double> arc_cost, In<int64_t> first_said,
-                           In<int32_t> said) {
+                           In<int32_t> word, In<double> arc_cost, In<int64_t> first_word,
+                           In<int32_t> references) {
   std::vector<int32_t> errors;
   {
     nb::gil_scoped_release released;
     const Topology t(first_state, first_arc, target, word);
     const double* cost = t.per_arc(arc_cost);
-    require(first_said.size() == t.utterances + 1 && Topology::covers(first_said, said.size()),
+    require(first_word.size() == t.utterances + 1 &&
+                Topology::covers(first_word, references.size()),
             "expected one reference per lattice");
     for (size_t u = 0; u < t.utterances; ++u) {
       const int32_t start = t.first_state[u], size = t.first_state[u + 1] - start;
-      const int32_t* reference = said.data() + first_said(u);
-      const size_t length = first_said(u + 1) - first_said(u);
+      const int32_t* reference = references.data() + first_word(u);
+      const size_t length = first_word(u + 1) - first_word(u);
       // Per state reached and not yet left: the errors against each prefix of the reference.
       std::vector<std::vector<int32_t>> rows(size_t(size) + 1);
       if (size) rows[0].resize(length + 1);
@@ -35,10 +36,10 @@ Out<int32_t> oracle_errors(In<int32_t> first_state, In<int32_t> first_arc, In<in
           if (!std::isfinite(cost[a])) continue;
           auto& next = rows[t.target[a] == FINAL ? size : t.target[a] - start];
           next.resize(length + 1, INT32_MAX);
-          const int32_t heard = t.word[a];
-          for (size_t i = 0; i <= length; ++i) next[i] = std::min(next[i], here[i] + (heard != 0));
-          for (size_t i = 0; heard && i < length; ++i) {
-            next[i + 1] = std::min(next[i + 1], here[i] + (heard != reference[i]));
+          const int32_t word = t.word[a];
+          for (size_t i = 0; i <= length; ++i) next[i] = std::min(next[i], here[i] + (word != 0));
+          for (size_t i = 0; word && i < length; ++i) {
+            next[i + 1] = std::min(next[i + 1], here[i] + (word != reference[i]));
           }
         }
       }

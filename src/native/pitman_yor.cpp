@@ -86,7 +86,8 @@ struct Franchise {
       for (int32_t e = starts[n]; e < starts[n + 1]; ++e) {
         require(size_t(restaurant[e]) < totals.size() && first_slot[e] <= first_slot[e + 1] &&
                     (!n || (parent[e] >= starts[n - 1] && parent[e] < starts[n])), MISFIT);
-        totals[restaurant[e]].customers += customers[e], totals[restaurant[e]].tables += tables[e];
+        totals[restaurant[e]].customers += customers[e];
+        totals[restaurant[e]].tables += tables[e];
       }
     }
   }
@@ -221,7 +222,9 @@ nb::tuple pitman_yor_sweep(Layout layout, Seating seating, In<double> discount, 
       auto own = sampler.auxiliary_sums(n);
       std::copy(own.begin(), own.end(), &sums[4 * n]);
     }
-    customers.swap(sampler.customers), tables.swap(sampler.tables), slots.swap(sampler.slots);
+    customers.swap(sampler.customers);
+    tables.swap(sampler.tables);
+    slots.swap(sampler.slots);
   }
   return nb::make_tuple(to_numpy(std::move(customers)), to_numpy(std::move(tables)),
                         to_numpy(std::move(slots)), to_numpy(std::move(sums)));

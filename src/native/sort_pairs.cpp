@@ -56,7 +56,9 @@ nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, i
     nb::gil_scoped_release released;
     uint32_t least = UINT32_MAX, most = 0, words = 0;
     for (size_t i = 0; i < size; ++i) {
-      least = std::min(least, history[i]), most = std::max(most, history[i]), words |= word[i];
+      least = std::min(least, history[i]);
+      most = std::max(most, history[i]);
+      words |= word[i];
     }
     require((most | words) <= INT32_MAX, "a history or word is negative");
     auto key = [&](size_t i) { return uint64_t{history[i]} << 32 | word[i]; };
@@ -97,7 +99,8 @@ nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, i
         for (size_t i = begin[b], at = kept[b]; i < begin[b + 1]; ++i) {
           if (i + 32 < size) prefetch(&rank[pairs[i + 32].place]);
           at += i > begin[b] && pairs[i].differs(pairs[i - 1]);
-          history[at] = pairs[i].history, word[at] = pairs[i].word;
+          history[at] = pairs[i].history;
+          word[at] = pairs[i].word;
           rank[pairs[i].place] = first + static_cast<int32_t>(at);
         }
       });

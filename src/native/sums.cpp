@@ -79,7 +79,9 @@ nb::tuple tally_parts(In<int32_t> numbers, In<int64_t> offsets, int32_t least, s
     const int32_t* number = numbers.data();
     Buffer<int32_t> seen(size + 1, 0);  // the last place takes those outside
     auto place = [&](int32_t n) { return std::min(size, static_cast<size_t>(int64_t{n} - least)); };
-    found.resize(numbers.size() + 1), part.reserve(numbers.size()), count.reserve(numbers.size());
+    found.resize(numbers.size() + 1);
+    part.reserve(numbers.size());
+    count.reserve(numbers.size());
     size_t used = 0;
     for (size_t p = 0; p + 1 < offsets.size(); ++p) {
       const size_t begin = offsets(p), end = offsets(p + 1);

@@ -23,7 +23,8 @@ struct Word {
     const char* at = word.data();
     size_t n = word.size();
     if (n > kWhole) {
-      low = load<uint64_t>(at + n - 8), high = UINT32_MAX;
+      low = load<uint64_t>(at + n - 8);
+      high = UINT32_MAX;
       for (size_t i = 0; i + 8 < n; i += 8) low = (low ^ low >> 29) * kOdd ^ load<uint64_t>(at + i);
       return;
     }

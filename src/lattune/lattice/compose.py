@@ -52,25 +52,19 @@ class Engine(Protocol):
 
 class NativeEngine:
     def exact(self, queries: Queries, lm: BackoffGraph) -> tuple[Composition, Ints, Ints]:
-        composed, state, arc = _native.compose_exact(*_arguments(queries, lm))
+        composed, state, arc = _native.compose_exact(_arrays(queries), lm.arrays)
         return _composition(queries, *composed), state, arc
 
     def cheapest(self, queries: Queries, lm: BackoffWfst) -> tuple[Composition, Floats]:
-        arguments: tuple[Any, ...] = (
-            *_arguments(queries, lm.graph),
-            *lm.single_costs,
-            COST_QUANTUM,
+        cost, backoff_cost = lm.single_costs
+        composed, event_cost = _native.compose_cheapest(
+            _arrays(queries), lm.graph.arrays, cost, backoff_cost, COST_QUANTUM
         )
-        composed, cost = _native.compose_cheapest(*arguments)
-        return _composition(queries, *composed), cost
+        return _composition(queries, *composed), event_cost
 
 
-def _arguments(queries: Queries, lm: BackoffGraph) -> tuple[Any, ...]:
-    return (
-        *queries.topology.arrays,
-        *(queries.word, queries.skipped, queries.max_arcs),
-        *(lm.start, lm.first_arc, lm.word, lm.target, lm.backoff),
-    )
+def _arrays(queries: Queries) -> tuple[Any, Ints, Mask, int]:
+    return queries.topology.arrays, queries.word, queries.skipped, queries.max_arcs
 
 
 def _composition(queries: Queries, *arrays: Ints) -> Composition:
