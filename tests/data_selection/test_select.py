@@ -19,8 +19,7 @@ from lattune.api.text import select as task
 from lattune.api.text.select import select
 from lattune.data_selection.pool import Chunk, numbered_lines
 from lattune.data_selection.ranking import Ranking
-from lattune.data_selection.sample import sample_lines
-from lattune.data_selection.scores import LineScorer, LineScores, score_chunk
+from lattune.data_selection.scores import LineScorer, LineScores, sample_lines, score_chunk
 from lattune.io import files
 
 

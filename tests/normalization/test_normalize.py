@@ -12,7 +12,7 @@ from places import DEMO
 
 from lattune.api.text.normalize import normalize
 from lattune.errors import InputError
-from lattune.normalization.read import read_passages
+from lattune.formats.text.documents import read_passages
 from lattune.normalization.spoken import sentences
 
 SRT = """1

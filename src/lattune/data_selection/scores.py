@@ -1,8 +1,9 @@
-"""The score of each line of a chunk: a pure function of the chunk and the models."""
+"""The score of each line of a chunk, and the sample that the general model is made from."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from lattune.data_selection.pool import Chunk
 from lattune.formats.text.corpus import tokenize
 from lattune.ngram.binding import bind_tokens
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.vocabulary import BOS_ID, EOS_ID, NO_WORD, Vocabulary
+from lattune.ngram.vocabulary import BOS_ID, EOS_ID, NO_WORD
 
 # <unk> stands for this many equally likely words. Otherwise it would be a common word, and a line
 # of nothing but unknown words would look typical. The share cancels in a difference of two models.
@@ -30,15 +31,6 @@ class LineScorer:
 
     in_domain: BackoffModel
     general: tuple[BackoffModel, ...] = ()  # none; one; or one for each of `Chunk.halves`
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A vocabulary that has been used holds a native table, which a fresh one builds again.
-        vocabulary = Vocabulary(self.in_domain.index.vocabulary.words)
-        in_domain, *general = (
-            replace(model, index=replace(model.index, vocabulary=vocabulary))
-            for model in (self.in_domain, *self.general)
-        )
-        return LineScorer, (in_domain, tuple(general))
 
 
 def _tokenize_lines(chunk: bytes) -> tuple[Ints, bytes, Longs, Longs]:
@@ -81,3 +73,28 @@ def score_chunk(chunk: Chunk, scorer: LineScorer | None) -> LineScores:
     predicted = np.maximum(bin_sums(line, lengths - 1, size), 1)
     bits = bin_sums(line, np.add.reduceat(nats, starts), size) / predicted / math.log(2)
     return LineScores(bits, words, int(np.count_nonzero(unknown)))
+
+
+def sample_lines(chunks: Iterable[Chunk], words: int, rng: np.random.Generator) -> list[bytes]:
+    """Lines drawn without replacement until they hold `words` words, by `Chunk.halves`.
+
+    Each line gets a random key, and only those with the lowest keys so far are held.
+    """
+    held: list[tuple[int, bytes]] = []
+    keys, sizes, bound = np.zeros(0), np.zeros(0, np.int64), 1.0
+    for chunk in chunks:
+        ends = chunk.ends()
+        drawn = rng.random(len(ends))
+        chosen = np.flatnonzero(drawn < bound)
+        spans = map(slice, np.append(0, ends)[chosen].tolist(), ends[chosen].tolist())
+        lines = [chunk.text[span] for span in spans]
+        held += zip(chunk.halves(chosen).tolist(), lines, strict=True)
+        keys = np.append(keys, drawn[chosen])
+        sizes = np.append(sizes, score_chunk(Chunk(0, b"".join(lines)), None).words)
+        order = np.argsort(keys, kind="stable")
+        order = order[sizes[order] > 0]
+        order = order[: np.searchsorted(np.cumsum(sizes[order]), words) + 1]
+        held, keys, sizes = [held[i] for i in order.tolist()], keys[order], sizes[order]
+        if sizes.sum() >= words:
+            bound = keys[-1]
+    return [b"".join(line for own, line in held if own == half) for half in (0, 1)]

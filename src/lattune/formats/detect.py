@@ -1,16 +1,25 @@
 """What a file is, told from its content and its name."""
 
+import codecs
 import logging
+import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from itertools import islice
+from typing import Literal, TypeGuard
 
 from lattune.errors import InputError
-from lattune.io.files import PathLike
+from lattune.io.files import PathLike, read_blocks, text_chunks, wide_encoding
 from lattune.io.outputs import suffix_of
+from lattune.io.specifiers import SLF_SUFFIX, Archive
+from lattune.normalization.captions import TIMING
+
+log = logging.getLogger(__name__)
+
+# Texts
 
 SNIFFED_CHARACTERS = 1 << 13
-TIMING = re.compile(r"^[ \t]*[0-9:]+:[0-9]+(?:[.,][0-9]+)?[ \t]*-->.*$", re.MULTILINE)
 
 _HTML = re.compile(r"\s*(?:<\?xml|<!doctype html|<(?:html|head|body)\b)", re.IGNORECASE)
 _TAGS = re.compile(r"</(?:p|div|h[1-6]|li)>", re.IGNORECASE)
@@ -31,8 +40,6 @@ def markup_of(head: str, suffix: str) -> str | None:
         return "markdown"
     return "html" if _TAGS.search(head) else None
 
-
-log = logging.getLogger(__name__)
 
 _SNIFFED_CHUNKS, _SNIFFED_BYTES = 200, 1 << 20  # so the first 100 files of a folder
 _MARKUP = {"markdown": "Markdown", "html": "HTML", "vtt": "WebVTT captions", "srt": "SRT captions"}
@@ -87,3 +94,170 @@ def refuse_symbol_table(head: bytes, name: PathLike) -> None:
             f"{name}: is a symbol table, whose numbers are labels and not counts; "
             "give text here, and give this file to --vocab if the model should have its words"
         )
+
+
+# Models
+
+FST_MAGIC = b"\xd6\xfd\xb2\x7e"
+LTM_MAGIC = b"\x89LTM\r\n\x1a\n"
+SPHINX_MAGIC = b"Trie Language Model"
+# The order follows as a control character, which tells a model from a text with these words.
+_SPHINX_START = re.compile(SPHINX_MAGIC + rb"(?:[^\t\n\r -\xff]|\Z)")
+DATA_LINE = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
+_SPHINX_DUMP = (
+    'an old Sphinx .dmp model; convert it with `python -c "from pocketsphinx import NGramModel '
+    "as M; M.readfile('FILE').write('lm.bin', M.str_to_type('bin'))\"`"
+)
+_FOREIGN = {
+    b"mmap lm http://kheafield.com": "a KenLM binary; give the ARPA file that it was built from",
+    b"SRILM_BINARY_NGRAM": "an SRILM binary; convert it with `ngram -lm FILE -write-lm ARPA`",
+    b"blmt": "an IRSTLM binary; convert it with `compile-lm --text=yes`",
+    b"\0B<ConstArpaLm>": "Kaldi's const-ARPA; give the ARPA file that it was built from",
+    FST_MAGIC: "an FST; make a model of it with `lattune convert --words words.txt`",
+    b"\x11\0\0\0Darpa Trigram LM": _SPHINX_DUMP,
+    b"\0\0\0\x11Darpa Trigram LM": _SPHINX_DUMP,
+}
+_COUNT = re.compile(rb"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_MARKERS = {b"<s>", b"</s>"}
+_COUNT_NAME = re.compile(r"\.((eff)?counts?|cnt)(\.(gz|bz2|xz))?$")
+_COUNT_BYTES = 1 << 16
+
+
+def binary_kind(head: bytes) -> Literal["fst", "ltm", "sphinx"] | None:
+    """Given a file's first bytes, 20 or more."""
+    if head.startswith(FST_MAGIC):
+        return "fst"
+    if head.startswith(LTM_MAGIC):
+        return "ltm"
+    return "sphinx" if _SPHINX_START.match(head) else None
+
+
+def is_regular_file(path: object) -> TypeGuard[PathLike]:
+    """Unlike a pipe, it can be sniffed first and read afterwards."""
+    return isinstance(path, str | os.PathLike) and path != "-" and os.path.isfile(path)
+
+
+def is_fst_file(path: object) -> TypeGuard[PathLike]:
+    return is_regular_file(path) and next(read_blocks(path, len(FST_MAGIC)), b"") == FST_MAGIC
+
+
+def is_model_file(path: object) -> bool:
+    """Whether it is a regular file that holds an ARPA, .ltm or Sphinx model."""
+    if not is_regular_file(path):
+        return False
+    if binary_kind(next(read_blocks(path, 64), b"")) in ("ltm", "sphinx"):
+        return True
+    _, lines = next(text_chunks(read_blocks(path, 1 << 16), path), (1, b""))
+    return bool(DATA_LINE.search(lines))
+
+
+def refuse_foreign(head: bytes, name: PathLike) -> None:
+    """Names the binary formats of other toolkits, given a file's first bytes."""
+    for magic, remedy in _FOREIGN.items():
+        if head.startswith(magic):
+            raise InputError(f"{name}: is {remedy}")
+
+
+def looks_like_counts(head: bytes, name: PathLike) -> bool:
+    """Whether a file's first lines are n-grams with counts, and not sentences with numbers."""
+    lines = head[: head.find(b"\n", _COUNT_BYTES) + 1 or None].split(b"\n")
+    lines = [line for line in lines if line.strip() and not line.startswith(b"#")]
+    grams, tabbed = [], 0
+    for line in lines:
+        *words, last = line.split()
+        if words and _COUNT.fullmatch(last):
+            grams.append(tuple(words))
+            tabbed += line.strip().count(b"\t") == 1 and b"\t" in line[line.rindex(words[-1]) :]
+    listed = set(grams)
+    # A few bad lines still leave a count file, so that the parser can name them.
+    if 2 * len(grams) <= len(lines):
+        return False
+    if _COUNT_NAME.search(str(name)) or any((marker,) in listed for marker in _MARKERS):
+        return True
+    if tabbed < 0.9 * len(lines):
+        return False
+    longer = [gram for gram in listed if len(gram) > 1]
+    nested = 2 * sum(gram[:-1] in listed for gram in longer) >= len(longer)
+    one_order = len(set(map(len, grams))) == 1
+    if nested or (one_order and any(len(_MARKERS.intersection(gram)) == 1 for gram in grams)):
+        return True
+    log.warning(
+        f"{name}: its lines end in a tab and a number, but do not look like n-grams, so it is "
+        "read as text. If it holds counts, give it a name that ends in .counts"
+    )
+    return False
+
+
+# Lattices
+
+_NBEST_MARK = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*#\s+lattune-nbest\s")
+_SLF_SIGN = re.compile(r"^[ \t]*(VERSION=|(I|J|N|L|NODES|LINKS)=[0-9]+[ \t]+\w+=)", re.MULTILINE)
+_NUMBER = r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf|nan)"
+PRINTED_SCORE = re.compile(rf"({_NUMBER})|tensor\(\[?({_NUMBER})\]?(?:,[^()]*)?\)")
+JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"')
+_LIST_KEY = re.compile(r'"hypotheses"\s*:\s*\[\s*[\[\]{]|"hyp_[0-9]+"\s*:\s*\{')
+_LIST_BYTES = 1 << 14
+_LONGEST_NGRAM = 9
+
+
+def lattice_kind(head: bytes) -> Literal["slf", "nbest", "lists", "kaldi"]:
+    """Given an archive's first block. Kaldi's has no header, so it is whatever is left."""
+    if is_slf(head):
+        return "slf"
+    if _NBEST_MARK.match(head[:1024].replace(b"\0", b"")):  # the zeros of UTF-16 and UTF-32
+        return "nbest"
+    return "lists" if holds_lists(head) else "kaldi"
+
+
+def is_slf(head: bytes) -> bool:
+    """Whether a file's first bytes are SLF."""
+    text = head[: 1 << 16].decode(wide_encoding(head) or "utf-8", "replace").replace("\ufeff", "")
+    text = text.replace("\r", "\n")
+    first = re.search(r"^[ \t]*([^#\s]\S*)", text, re.MULTILINE)
+    return bool(first and "=" in first[1] and _SLF_SIGN.search(text))
+
+
+def holds_lists(head: bytes) -> bool:
+    """Whether an unpacked file starts as JSON lists or as NeMo's beams."""
+    encoding = wide_encoding(head) or "utf-8"
+    text = head[:_LIST_BYTES].decode(encoding, "replace").replace("\ufeff", "")
+    if JSON_START.match(text):  # other keys, of any length, may come first
+        return bool(_LIST_KEY.search(text) or _LIST_KEY.search(head.decode(encoding, "replace")))
+    if "\\data\\" in text:  # some ARPA files have a tab before the back-off weight alone
+        return False
+    lines = re.split(r"[\r\n]", text)
+    if len(head) > _LIST_BYTES:
+        lines.pop()
+    rows = [line.rstrip().split("\t") for line in lines if line.strip()]
+    beams = [row for row in rows if len(row) == 2 and PRINTED_SCORE.fullmatch(row[1].strip())]
+    # Counts and words.txt have these columns too, but no negative numbers and no long texts.
+    return 2 * len(beams) > len(rows) and any(
+        "-" in score.lower().replace("e-", "")
+        or ("." in score and len(words.split()) > _LONGEST_NGRAM)
+        for words, score in beams
+    )
+
+
+def is_lm_source(archive: Archive) -> bool:
+    """Whether what was given as lattices is plainly a text or a model."""
+    name = os.path.basename(archive.name)
+    suffix = SLF_SUFFIX.search(name)
+    if archive.is_scp or name.startswith("lat.") or ".ark" in name or (suffix and suffix[1]):
+        return False
+    if not is_regular_file(archive.name):
+        return False
+    try:
+        with closing(archive.blocks(1 << 16)) as blocks:
+            head = next(blocks, b"")
+    except InputError:
+        return False
+    if binary_kind(head) in ("ltm", "sphinx"):
+        return True
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head.decode("utf-16", "ignore").encode()
+    if b"\0" in head or lattice_kind(head) != "kaldi":
+        return False
+    # In Kaldi's text form, an id stands alone on its line, and most other lines start with a state.
+    rows = [fields for line in head.split(b"\n")[:200] if (fields := line.split())]
+    is_prose = 2 * sum(not row[0].isdigit() and len(row) > 1 for row in rows) > len(rows)
+    return is_prose or bool(DATA_LINE.search(head))

@@ -6,13 +6,13 @@ import os
 import re
 import subprocess
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, Protocol, cast, runtime_checkable
 
 from lattune.errors import InputError
-from lattune.formats.lattices.recogniser_lists import is_list_folder
+from lattune.io.atomic import together
 from lattune.io.files import (
     DAMAGED,
     PathLike,
@@ -21,15 +21,25 @@ from lattune.io.files import (
     text_chunks,
     write_binary,
 )
-from lattune.lattice.batch import Lattices
 
-Input = PathLike | Lattices | Mapping[str, Any]  # the last are n-best lists, by utterance id
+
+@runtime_checkable
+class HeldLattices(Protocol):
+    """`Lattices` that were read before, and stand for their archive."""
+
+    @property
+    def origin(self) -> str: ...
+
+
+Input = PathLike | HeldLattices | Mapping[str, Any]  # the last are n-best lists, by utterance id
 Inputs = Input | Iterable[Input]
 Blocks = Generator[bytes, None, None]
 
 BLOCK_BYTES = 1 << 21
 SLF_FRAME_SECONDS = 0.01
 SLF_SUFFIX = re.compile(r"(\.(slf|lat|htk|lattice))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
+RANK_FOLDER = re.compile(r"([1-9][0-9]*)best_recog")
+JOB_FOLDER = re.compile(r"output\.([0-9]+)")
 _READ_OPTIONS = {"ark", "scp", "t", "b", "s", "ns", "cs", "ncs", "o", "no", "p", "np", "bg"}
 _WRITE_OPTIONS = {"ark", "scp", "t", "b", "f", "nf", "p"}
 
@@ -97,7 +107,7 @@ def listed_inputs(inputs: Inputs) -> list[Input]:
     is_one = isinstance(inputs, str | Mapping) or not isinstance(inputs, Iterable)
     given: list[Any] = [inputs] if is_one else [*cast(Iterable[Input], inputs)]
     for item in given:
-        if not isinstance(item, str | os.PathLike | Lattices | Mapping):
+        if not isinstance(item, str | os.PathLike | HeldLattices | Mapping):
             raise TypeError(
                 "lattices must be paths, rspecifiers, Lattices or a mapping of n-best lists, "
                 f"not {type(item).__name__}"
@@ -149,6 +159,32 @@ def slf_files(folder: str) -> list[str]:
     """The files of a folder that are named as SLF lattices are, hidden ones aside."""
     paths = glob.glob(os.path.join(glob.escape(folder), "*"))
     return [p for p in paths if (end := SLF_SUFFIX.search(p)) and end[1] and os.path.isfile(p)]
+
+
+def is_list_folder(path: str) -> bool:
+    """Whether ESPnet wrote n-best lists there."""
+    return os.path.isdir(path) and bool(espnet_jobs(path))
+
+
+def espnet_jobs(path: str) -> list[Path]:
+    """The folders that hold 1best_recog. Recipes may merge rank 1 alone, so the deepest wins."""
+    folder = Path(path)
+    layouts = [[folder]]
+    layouts += [
+        list(numbered_folders(top, JOB_FOLDER).values()) for top in (folder, folder / "logdir")
+    ]
+    depths = [
+        max((len(numbered_folders(j, RANK_FOLDER)) for j in jobs), default=0) for jobs in layouts
+    ]
+    return layouts[depths.index(max(depths))] if any(depths) else []
+
+
+def numbered_folders(folder: Path, pattern: re.Pattern[str]) -> dict[int, Path]:
+    try:
+        matches = filter(None, map(pattern.fullmatch, os.listdir(folder)))
+    except OSError:
+        return {}
+    return dict(sorted((int(m[1]), folder / m[0]) for m in matches if os.path.isdir(folder / m[0])))
 
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:
@@ -258,7 +294,7 @@ class Destination:
 
 
 @contextmanager
-def open_output(target: str, is_command: bool) -> Iterator[IO[bytes]]:
+def _open_output(target: str, is_command: bool) -> Iterator[IO[bytes]]:
     """A file that appears whole or not at all, or the input of `| command`."""
     if not is_command:
         with write_binary(target) as stream:
@@ -274,3 +310,29 @@ def open_output(target: str, is_command: bool) -> Iterator[IO[bytes]]:
         ) from None
     if process.returncode:
         raise InputError(f"{target}: the command failed with status {process.returncode}")
+
+
+class ArchiveWriter:
+    def __init__(self, destination: Destination, ark: IO[bytes], scp: IO[bytes] | None) -> None:
+        self.binary = destination.binary
+        self._name, self._ark, self._scp, self._position = destination.ark, ark, scp, 0
+
+    def add(self, key: str, value: bytes | memoryview) -> None:
+        head = f"{key} ".encode()
+        if not key or min(head[:-1]) <= ord(" "):
+            raise InputError(f"{key!r} cannot be an utterance id: it is empty or has spaces")
+        self._ark.write(head)
+        self._ark.write(value)
+        if self._scp:
+            self._scp.write(f"{key} {self._name}:{self._position + len(head)}\n".encode())
+        self._position += len(head) + len(value)
+
+
+@contextmanager
+def write_archive(to: Destination) -> Iterator[ArchiveWriter]:
+    """Files appear only when the block ends without an error."""
+    with ExitStack() as stack:
+        scp = stack.enter_context(_open_output(to.scp, to.scp[0] == "|")) if to.scp else None
+        yield ArchiveWriter(to, stack.enter_context(_open_output(to.ark, to.is_command)), scp)
+        with together():
+            stack.close()

@@ -61,8 +61,7 @@ def gather(
         elif level and not document.title:
             document.title = text
         if spoken:
-            said = sentences(_SECTION_NUMBER.sub("", text) if level else text, language)
-            for sentence in said:
+            for sentence in sentences(_SECTION_NUMBER.sub("", text) if level else text, language):
                 document.sentences.append(list(speller.spell(sentence)))
                 has_prose |= not level
     if document.sentences:

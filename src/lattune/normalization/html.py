@@ -1,4 +1,4 @@
-"""HTML and XHTML."""
+"""HTML and XHTML, and Markdown by way of them."""
 
 import re
 import warnings
@@ -81,3 +81,19 @@ def _replacement(tag: "Tag") -> str | None:
     if name == "sup" and (power := tag.get_text().strip()).isdecimal():
         return f"^{power}" if power in ("2", "3") else f" {power}"
     return None
+
+
+_FRONT_MATTER = re.compile(r"\A\s*(---|\+\+\+)\s*\n[\w-]+ *[:=].*?\n\1[ \t]*\n", re.DOTALL)
+_FOOTNOTE_MARK = re.compile(r"\[\^[^\]\s]+\]:?")
+_DISPLAY_MATH = re.compile(r"\$\$(?:(?!\n\n|```).)+?\$\$", re.DOTALL)
+_INLINE_MATH = re.compile(r"(?<![\\\w])\$(?!\s)([^$\n`]+)(?<!\s)\$(?!\w)")
+_TASK_BOX = re.compile(r"^([ \t]*[-*+] )\[[ xX]\] ", re.MULTILINE)
+
+
+def read_markdown(text: str) -> Iterator[Passage]:
+    from markdown_it import MarkdownIt
+
+    for pattern in (_FRONT_MATTER, _FOOTNOTE_MARK, _DISPLAY_MATH):
+        text = pattern.sub("", text)
+    text = _INLINE_MATH.sub(r"`\1`", _TASK_BOX.sub(r"\1", text))
+    return read_html(MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(text))

@@ -36,8 +36,8 @@ _UNIT = re.compile(rf"(?<=[0-9])\s?({'|'.join(sorted(_UNITS, key=len, reverse=Tr
 _TITLE = re.compile(r"\b(Mr|Mrs|Ms|Dr|Prof|MR|MRS|DR|PROF|mr|mrs|dr|prof)(?:\.|(?= [A-Z][a-z]))")
 _GREEK = re.compile(r"(?<![Ͱ-Ͽἀ-῿])(?<![Ͱ-Ͽἀ-῿] )[Α-ΡΣ-Ωα-ω](?! ?[Ͱ-Ͽἀ-῿])")
 _ENGLISH = [
-    (re.compile(written), said)
-    for written, said in {
+    (re.compile(written), spoken)
+    for written, spoken in {
         r"\b[Ee]\.g\.": "for example",
         r"\b[Ii]\.e\.": "that is",
         r"\b[Vv]s\b\.?": "versus",
@@ -106,8 +106,8 @@ def _expanded(text: str) -> str:
         lambda found: " " + unicodedata.normalize("NFKC", found[0]).replace("⁄", "/"), text
     )
     text = _TITLE.sub(lambda found: _TITLES[found[1].lower()] + " ", _UNIT.sub(_unit, text))
-    for written, said in _ENGLISH:
-        text = written.sub(said, text)
+    for written, spoken in _ENGLISH:
+        text = written.sub(spoken, text)
     return _GREEK.sub(
         lambda found: f" {unicodedata.name(found[0]).split()[-1].lower()} ", text
     ).replace(" lamda ", " lambda ")

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from lattune import _native
 from lattune.arrays import Ints, Longs, offsets_of
 from lattune.errors import InputError, some
-from lattune.scoring.counts import ErrorCounts
+from lattune.scoring.counts import CORRECT, DELETION, INSERTION, RULES, SUBSTITUTION, ErrorCounts
 from lattune.scoring.networks import Marked, best_path
-from lattune.scoring.rules import CORRECT, DELETION, INSERTION, RULES, SUBSTITUTION
 
 __all__ = [
     "CORRECT",
@@ -83,10 +82,10 @@ class Alignment:
 
     def substitutions(self) -> list[tuple[str, str]]:
         """The reference word and the hypothesis word of each substitution."""
-        said = self.reference[self.edits[self.edits != INSERTION] == SUBSTITUTION]
-        heard = self.hypothesis[self.edits[self.edits != DELETION] == SUBSTITUTION]
+        ref = self.reference[self.edits[self.edits != INSERTION] == SUBSTITUTION]
+        hyp = self.hypothesis[self.edits[self.edits != DELETION] == SUBSTITUTION]
         words = self.vocabulary
-        return [(words[r], words[h]) for r, h in zip(said.tolist(), heard.tolist(), strict=True)]
+        return [(words[r], words[h]) for r, h in zip(ref.tolist(), hyp.tolist(), strict=True)]
 
 
 def align_transcripts(
@@ -125,16 +124,16 @@ def align_transcripts(
             path = best_path(key, ref_rows[row], hyp_rows[row], align)
             ref_rows[row], hyp_rows[row], marked[row] = path
     id_of: dict[str, int] = defaultdict(count().__next__)
-    said, said_offsets = _numbered(ref_rows, id_of)
-    heard, heard_offsets = _numbered(hyp_rows, id_of)
-    edits, offsets = _native.align_words(said, said_offsets, heard, heard_offsets, *RULES[align])
+    ref, ref_offsets = _numbered(ref_rows, id_of)
+    hyp, hyp_offsets = _numbered(hyp_rows, id_of)
+    edits, offsets = _native.align_words(ref, ref_offsets, hyp, hyp_offsets, *RULES[align])
     if marked:
         rows = np.split(edits, offsets[1:-1])
         for row, own in marked.items():
             rows[row] = np.array(own, np.uint8)
         edits, offsets = np.concatenate(rows), offsets_of(np.array([len(r) for r in rows]))
     speakers = tuple(map(speaker_in_id, map(str, ids)))
-    return Alignment(ids, edits, offsets, list(id_of), said, heard, missing, extra, speakers)
+    return Alignment(ids, edits, offsets, list(id_of), ref, hyp, missing, extra, speakers)
 
 
 def speaker_in_id(key: str) -> str:

@@ -40,14 +40,14 @@ class ErrorAnalysis:
     def alignments(self) -> dict[str, list[Edit]]:
         """The edits of each utterance, in order."""
         a = self._alignment
-        said, heard = (
+        ref, hyp = (
             (a.vocabulary[word] for word in side.tolist()) for side in (a.reference, a.hypothesis)
         )
         edits = [
             Edit(
                 "CSDI"[e],
-                "" if e == INSERTION else next(said),
-                "" if e == DELETION else next(heard),
+                "" if e == INSERTION else next(ref),
+                "" if e == DELETION else next(hyp),
             )
             for e in a.edits.tolist()
         ]

@@ -10,14 +10,14 @@ import numpy as np
 from lattune.arrays import Floats, Longs
 from lattune.errors import InputError
 from lattune.scoring.alignment import SUBSTITUTION, Alignment
-from lattune.scoring.bootstrap import Bootstrap, bootstrap
 from lattune.scoring.counts import ErrorCounts
-from lattune.scoring.mapsswe import MatchedPairs, mapsswe
-from lattune.scoring.pairing import slots_of, words_of
+from lattune.scoring.mapsswe import MatchedPairs, mapsswe, slots_of, word_counts
 from lattune.scoring.significance import (
+    Bootstrap,
     SignedRanks,
     SignTest,
     binomial_test,
+    bootstrap,
     holm,
     sign_test,
     wilcoxon,
@@ -123,7 +123,7 @@ def compare_alignments(
 ) -> Comparison:
     matched = mapsswe(a, b)
     errors = np.array([system.table[:, SUBSTITUTION:].sum(axis=1) for system in (a, b)])
-    words = np.array([words_of(a), words_of(b)])
+    words = np.array([word_counts(a), word_counts(b)])
     by_speaker = _speaker_totals(errors, a), _speaker_totals(words, a)
     gains = _rate_differences(*by_speaker)
     units = by_speaker if resample == "speaker" else (errors, words)

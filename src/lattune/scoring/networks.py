@@ -12,7 +12,7 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import offsets_of
 from lattune.errors import InputError
-from lattune.scoring.rules import CORRECT, DELETION, INSERTION, RULES, SKIP_COSTS, SUBSTITUTION
+from lattune.scoring.counts import CORRECT, DELETION, INSERTION, RULES, SKIP_COSTS, SUBSTITUTION
 
 MAX_CELLS = 1 << 32  # at two bits each
 
@@ -42,11 +42,11 @@ def utterance_of(items: list[Any]) -> Sequence[Any]:
     return items if all(isinstance(item, str) for item in items) else Marked(items)
 
 
-class Path(NamedTuple):
+class Branches(NamedTuple):
     """The branches chosen. An optional word that was left unpaired faces an empty string."""
 
-    said: list[str]
-    heard: list[str]
+    reference: list[str]
+    hypothesis: list[str]
     edits: list[int]
 
 
@@ -84,14 +84,14 @@ class _Network:
         )
 
 
-def _equal(said: Word, heard: Word) -> bool:
+def _equal(reference: Word, hypothesis: Word) -> bool:
     """Of two fragments, the reference's decides."""
-    for part, whole in ((said, heard), (heard, said)):
+    for part, whole in ((reference, hypothesis), (hypothesis, reference)):
         if part.fragment and part.text.startswith("-"):
             return whole.text.endswith(part.text[1:])
         if part.fragment:
             return whole.text.startswith(part.text[:-1])
-    return said.text == heard.text
+    return reference.text == hypothesis.text
 
 
 def _matches(ref: _Network, hyp: _Network) -> tuple[Any, Any, Any]:
@@ -103,9 +103,9 @@ def _matches(ref: _Network, hyp: _Network) -> tuple[Any, Any, Any]:
     fragments = [word for word in states if word.fragment]
     row_of = {word: row for row, word in enumerate(dict.fromkeys(ref.words))}
     rows = []
-    for said in row_of:
-        near = states if said.fragment else [Word(said.text), Word(said.text, True), *fragments]
-        rows.append([s for w in near if w in states and _equal(said, w) for s in states[w]])
+    for word in row_of:
+        near = states if word.fragment else [Word(word.text), Word(word.text, True), *fragments]
+        rows.append([s for w in near if w in states and _equal(word, w) for s in states[w]])
     return (
         np.array([row_of[word] for word in ref.words], np.int32),
         offsets_of(np.array([len(row) for row in rows])),
@@ -113,8 +113,10 @@ def _matches(ref: _Network, hyp: _Network) -> tuple[Any, Any, Any]:
     )
 
 
-def best_path(key: str, said: Iterable[Item], heard: Iterable[Item], align: str) -> Path:
-    ref, hyp = _Network(said), _Network(heard)
+def best_path(
+    key: str, reference: Iterable[Item], hypothesis: Iterable[Item], align: str
+) -> Branches:
+    ref, hyp = _Network(reference), _Network(hypothesis)
     if len(ref.words) * len(hyp.words) > MAX_CELLS:
         raise InputError(
             f"the utterance {key} has alternatives, optional words or fragments among over "
@@ -123,7 +125,7 @@ def best_path(key: str, said: Iterable[Item], heard: Iterable[Item], align: str)
     states = _native.align_networks(
         *ref.arrays(align), *hyp.arrays(align), *_matches(ref, hyp), RULES[align].tie_ranks
     )
-    path = Path([], [], [])
+    path = Branches([], [], [])
     for i, j in states.reshape(-1, 2)[::-1].tolist():
         r, h = ref.words[i], hyp.words[j]
         if r.text and h.text:
@@ -134,7 +136,7 @@ def best_path(key: str, said: Iterable[Item], heard: Iterable[Item], align: str)
             continue
         path.edits.append(edit)
         if edit != INSERTION:
-            path.said.append(r.text)
+            path.reference.append(r.text)
         if edit != DELETION:
-            path.heard.append(h.text)
+            path.hypothesis.append(h.text)
     return path

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from places import FIXTURES
 
 from lattune.errors import InputError
+from lattune.formats.detect import holds_lists
 from lattune.formats.lattices.recogniser_lists import (
     checked_lists,
-    holds_lists,
-    is_list_folder,
     list_folder_files,
     read_list_folder,
     read_lists,
 )
 from lattune.io.files import read_blocks
+from lattune.io.specifiers import is_list_folder
 
 JSONL = (FIXTURES / "lists-v1.jsonl").read_text("utf-8")
 BEAMS = "a café\t-1.5\n\t-2.5\nb\t-0.5\nb c\t-7e0\n"

@@ -10,9 +10,10 @@ from lattune import read_lattices
 from lattune.api.lattices.decode import decode
 from lattune.api.lattices.words import lattice_words
 from lattune.errors import InputError
+from lattune.formats.detect import is_slf
 from lattune.formats.lattices.batches import write_lattices
 from lattune.formats.lattices.slf import SlfReader
-from lattune.formats.lattices.slf_text import escaped, is_slf, parse_slf
+from lattune.formats.lattices.slf_text import escaped, parse_slf
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths
 from lattune.ngram.symbols import SymbolTable

@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lattune import InputError, LanguageModel, build
-from lattune.formats.lm.any_format import is_model_file, read_model, read_source
+from lattune.formats.detect import is_model_file
+from lattune.formats.lm.any_format import read_model, read_source
 from lattune.ngram.corpus import Corpus
 
 ORDERS = range(1, 6)

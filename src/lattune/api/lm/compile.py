@@ -4,8 +4,9 @@ from typing import Any
 
 from lattune.api.lm.language_model import LanguageModel, Lm, backoff_model
 from lattune.errors import InputError
+from lattune.formats.detect import is_fst_file
 from lattune.formats.lattices.symbols import symbols_of
-from lattune.formats.lm.fst import is_fst_file, read_wfst, write_fst
+from lattune.formats.lm.fst import read_wfst, write_fst
 from lattune.io.files import PathLike
 from lattune.io.outputs import check_outputs, suffix_of
 from lattune.ngram.model import BackoffModel

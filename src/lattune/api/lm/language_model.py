@@ -7,11 +7,12 @@ from contextlib import suppress
 
 from lattune.api.lm.text_scores import line_scores, text_perplexity
 from lattune.errors import InputError
+from lattune.formats.detect import is_fst_file, is_model_file
 from lattune.formats.lattices.symbols import symbols_of
-from lattune.formats.lm.any_format import is_model_file, open_model, read_model
+from lattune.formats.lm.any_format import open_model, read_model
 from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.binary_model import BINARY_NAME, BinaryModel, write_binary_model
-from lattune.formats.lm.fst import is_fst_file, read_wfst
+from lattune.formats.lm.fst import read_wfst
 from lattune.formats.text.corpus import Text, is_path
 from lattune.io.files import PathLike, split_fields
 from lattune.io.outputs import check_outputs, suffix_of

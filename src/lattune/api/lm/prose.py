@@ -6,15 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lattune.errors import InputError
-from lattune.formats.detect import SNIFFED_CHARACTERS, markup_of
-from lattune.formats.lm.arpa import DATA_LINE
-from lattune.formats.lm.counts import looks_like_counts
+from lattune.formats.detect import DATA_LINE, SNIFFED_CHARACTERS, looks_like_counts, markup_of
 from lattune.formats.text.corpus import folder_files
+from lattune.formats.text.documents import read_passages, unpacked_name
 from lattune.io.files import PathLike, read_blocks, wide_encoding
 from lattune.io.outputs import suffix_of
 from lattune.ngram.symbols import SymbolTable
 from lattune.normalization.documents import gather, unique_name
-from lattune.normalization.read import read_passages, unpacked_name
 from lattune.normalization.spelling import Speller
 from lattune.normalization.spoken import language_of
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from lattune.errors import InputError, some
+from lattune.formats.text.documents import read_passages, unpacked_name
 from lattune.formats.text.metadata import metadata_path
 from lattune.formats.text.word_lists import read_word_list
 from lattune.io.atomic import together
@@ -20,7 +21,6 @@ from lattune.io.outputs import Files, check_outputs
 from lattune.ngram.symbols import SymbolTable
 from lattune.normalization.documents import Document, gather, unique_name
 from lattune.normalization.numbers import knows
-from lattune.normalization.read import read_passages, unpacked_name
 from lattune.normalization.spelling import Speller
 
 log = logging.getLogger(__name__)

@@ -14,16 +14,15 @@ import numpy as np
 
 from lattune.api.lm.language_model import LanguageModel
 from lattune.api.lm.sources import Sources, model_inputs, named_sources
+from lattune.api.text.select_models import domain_model, domain_words, text_model
 from lattune.cluster import spread
-from lattune.data_selection.models import domain_model, domain_words, text_model
 from lattune.data_selection.pool import numbered_lines
 from lattune.data_selection.ranking import DOCUMENT_TAG, Cut, Ranking
-from lattune.data_selection.sample import sample_lines
-from lattune.data_selection.scores import LineScorer, score_chunk
+from lattune.data_selection.scores import LineScorer, sample_lines, score_chunk
 from lattune.errors import InputError, check_seed, some
 from lattune.estimate.prepared_source import DEFAULT_ORDER
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.detect import doubted
+from lattune.formats.detect import doubted, is_regular_file
 from lattune.formats.text.corpus import Text, read_corpus, text_bytes
 from lattune.io.files import PathLike, read_blocks, write_binary
 from lattune.io.outputs import Files, check_outputs
@@ -177,14 +176,10 @@ def _scratch() -> Iterator[Path]:
             raise InputError(f"{folder}: {error}; set TMPDIR to a folder with room") from None
 
 
-def _is_file(text: object) -> bool:
-    return isinstance(text, str | OsPathLike) and text != "-" and Path(text).is_file()
-
-
 def _rereadable(text: Text, copy: Path) -> PathLike:
     """The path of a file or folder; a pipe or an iterable is first saved as `copy`."""
     if isinstance(text, str | OsPathLike):
-        if _is_file(text) or Path(text).is_dir():
+        if is_regular_file(text) or Path(text).is_dir():
             return text
         blocks = read_blocks(text)
     else:

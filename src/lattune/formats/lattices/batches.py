@@ -8,31 +8,31 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from lattune.errors import InputError, some
+from lattune.formats.detect import lattice_kind
 from lattune.formats.lattices.kaldi import print_kaldi, read_kaldi
-from lattune.formats.lattices.nbest import is_nbest, read_nbest
+from lattune.formats.lattices.nbest import read_nbest
 from lattune.formats.lattices.recogniser_lists import (
     Lists,
     checked_lists,
-    holds_lists,
     read_list_folder,
     read_lists,
 )
 from lattune.formats.lattices.slf import SlfReader
-from lattune.formats.lattices.slf_text import is_slf
 from lattune.formats.lattices.symbols import symbols_of
-from lattune.io.archive_writer import ArchiveWriter, write_archive
 from lattune.io.files import PathLike
 from lattune.io.specifiers import (
     Archive,
+    ArchiveWriter,
     BrokenStream,
     Destination,
     Inputs,
     list_archives,
     listed_inputs,
     read_scp,
+    write_archive,
 )
 from lattune.lattice.batch import Lattices
 from lattune.lattice.words import relabelled
@@ -58,12 +58,6 @@ Batches = Generator[Lattices, None, None]
 # (blocks of bytes, the archive's name, symbols, whether to keep transition ids)
 Reader = Callable[[Iterator[bytes], str, SymbolTable | None, bool], Iterator[Lattices]]
 
-# The first format whose test accepts an archive's first block reads it. Kaldi's has no header.
-_FORMATS: tuple[tuple[Callable[[bytes], bool], Reader], ...] = (
-    (is_nbest, read_nbest),
-    (holds_lists, lambda blocks, name, *rest: _spoken(read_lists(blocks, name), name, *rest)),
-    (lambda head: True, read_kaldi),
-)
 
 _FORMS = ("compact", "lattice")
 _MAX_READERS, _BATCHES_AHEAD = 8, 12
@@ -90,8 +84,8 @@ def read_batches(
     )
     streams, names = [], []
     for item in listed_inputs(lattices):
-        if isinstance(item, Lattices | Mapping):
-            streams.append(_held(item, symbols, transition_ids))
+        if not isinstance(item, str | os.PathLike):
+            streams.append(_held(cast(Lattices | Mapping[str, Any], item), symbols, transition_ids))
             continue
         for one in list_archives(item):
             streams.append(read(one) if on_error is None else _surviving(read(one), one, on_error))
@@ -169,9 +163,13 @@ def read_archive(
         return
     with closing(archive.blocks()) as blocks:
         head = next(blocks, b"")
-        read_slf: Reader = slf_reader or SlfReader()
-        formats = ((is_slf, read_slf), *_FORMATS)
-        read = next(reader for accepts, reader in formats if accepts(head))
+        readers: dict[str, Reader] = {
+            "slf": slf_reader or SlfReader(),
+            "nbest": read_nbest,
+            "lists": lambda blocks, name, *rest: _spoken(read_lists(blocks, name), name, *rest),
+            "kaldi": read_kaldi,
+        }
+        read = readers[lattice_kind(head)]
         yield from read(chain([head], blocks), archive.name, symbols, transition_ids)
 
 

@@ -12,9 +12,8 @@ from types import ModuleType
 import numpy as np
 
 from lattune.errors import InputError
-from lattune.io.archive_writer import ArchiveWriter, write_archive
 from lattune.io.files import PathLike
-from lattune.io.specifiers import Destination
+from lattune.io.specifiers import ArchiveWriter, Destination, write_archive
 
 Posterior = Sequence[Sequence[tuple[int, float]]]  # per bin: (label, probability)
 

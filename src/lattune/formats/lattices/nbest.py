@@ -1,6 +1,5 @@
 """N-best lists as a text table, which is read as lattices; see docs/lattice-tools.md."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
 VERSION = 1
 HEADER = f"# lattune-nbest {VERSION}\n"
 
-_MARK = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s]*#\s+lattune-nbest\s")
 _BATCH_ARCS = 1 << 17
 _MAX_COST = float(np.finfo(np.float32).max)
 
@@ -37,10 +35,6 @@ def table_lines(key: str, entries: Iterable[Entry], symbols: SymbolTable) -> str
         for rank, (graph, acoustic, labels) in enumerate(entries, 1)
     ]
     return "".join(lines) or f"{key}\n"
-
-
-def is_nbest(head: bytes) -> bool:
-    return bool(_MARK.match(head[:1024].replace(b"\0", b"")))  # the zeros of UTF-16 and UTF-32
 
 
 def read_nbest(

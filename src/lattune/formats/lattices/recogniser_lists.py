@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lattune.errors import InputError, some
-from lattune.io.files import read_chunks, read_lines, text_chunks, wide_encoding
+from lattune.formats.detect import JSON_START, PRINTED_SCORE
+from lattune.io.files import read_chunks, read_lines, text_chunks
+from lattune.io.specifiers import JOB_FOLDER, RANK_FOLDER, espnet_jobs, numbered_folders
 from lattune.io.stored_json import check_version
 
 log = logging.getLogger(__name__)
@@ -22,20 +24,12 @@ VERSION = 1
 
 _RECORD = '{"id": ..., "hypotheses": [{"text": ..., "score": ...}, ...]}'
 _MAX_SCORE = 3.4028234663852886e38  # lattices hold float32
-_SNIFFED_BYTES = 1 << 14
-_LONGEST_NGRAM = 9
 # If the true width divided the guess, each rise would have an even chance or more to show it.
 _CONVINCING_RISES = 10
 
-_NUMBER = r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf|nan)"
-_SCORE = re.compile(rf"({_NUMBER})|tensor\(\[?({_NUMBER})\]?(?:,[^()]*)?\)")
-_JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"')
-_LIST_KEY = re.compile(r'"hypotheses"\s*:\s*\[\s*[\[\]{]|"hyp_[0-9]+"\s*:\s*\{')
 _NOT_SPACE = re.compile(r"\S")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NAMED_WIDTH = re.compile(r"(?:(?:^|[_.-])(?:width|bw)|preds_out_size)([1-9][0-9]*)(?=[_.-]|$)")
-_RANK_FOLDER = re.compile(r"([1-9][0-9]*)best_recog")
-_JOB_FOLDER = re.compile(r"output\.([0-9]+)")
 
 
 class Hypothesis(NamedTuple):
@@ -46,31 +40,10 @@ class Hypothesis(NamedTuple):
 Lists = dict[str, list[Hypothesis]]  # by utterance id, in the recogniser's order
 
 
-def holds_lists(head: bytes) -> bool:
-    """Whether an unpacked file starts as JSON lists or as NeMo's beams."""
-    encoding = wide_encoding(head) or "utf-8"
-    text = head[:_SNIFFED_BYTES].decode(encoding, "replace").replace("\ufeff", "")
-    if _JSON_START.match(text):  # other keys, of any length, may come first
-        return bool(_LIST_KEY.search(text) or _LIST_KEY.search(head.decode(encoding, "replace")))
-    if "\\data\\" in text:  # some ARPA files have a tab before the back-off weight alone
-        return False
-    lines = re.split(r"[\r\n]", text)
-    if len(head) > _SNIFFED_BYTES:
-        lines.pop()
-    rows = [line.rstrip().split("\t") for line in lines if line.strip()]
-    beams = [row for row in rows if len(row) == 2 and _SCORE.fullmatch(row[1].strip())]
-    # Counts and words.txt have these columns too, but no negative numbers and no long texts.
-    return 2 * len(beams) > len(rows) and any(
-        "-" in score.lower().replace("e-", "")
-        or ("." in score and len(words.split()) > _LONGEST_NGRAM)
-        for words, score in beams
-    )
-
-
 def read_lists(blocks: Iterator[bytes], name: str) -> Lists:
     """Our JSON Lines, the JSON of mlm-scoring, or NeMo's beams."""
     text = _joined(text_chunks(blocks, name))
-    return _json_lists(text, name) if _JSON_START.match(text) else _nemo_lists(text, name)
+    return _json_lists(text, name) if JSON_START.match(text) else _nemo_lists(text, name)
 
 
 def checked_lists(given: Mapping[str, Any]) -> Lists:
@@ -153,7 +126,7 @@ def _bad_score(score: object, place: str) -> InputError:
 
 def _printed_score(field: str, place: str) -> float:
     """A number or a printed tensor. It may be -inf, which `_possible` takes out."""
-    found = _SCORE.fullmatch(field.strip())
+    found = PRINTED_SCORE.fullmatch(field.strip())
     value = float(found[1] or found[2]) if found else math.nan
     if not (abs(value) <= _MAX_SCORE or value == -math.inf):
         raise _bad_score(field, place)
@@ -316,21 +289,16 @@ def _manifest_ids(path: Path) -> list[str]:
     return list(ids)
 
 
-def is_list_folder(path: str) -> bool:
-    """Whether ESPnet wrote n-best lists there."""
-    return os.path.isdir(path) and bool(_jobs(path))
-
-
 def list_folder_files(path: str) -> list[Path]:
     """The files that `read_list_folder` reads."""
-    return [file for job in _jobs(path) for files in _rank_files(job) for file in files]
+    return [file for job in espnet_jobs(path) for files in _rank_files(job) for file in files]
 
 
 def read_list_folder(path: str) -> Lists:
     """ESPnet's lists, from one job's folder or from all the jobs of a decode folder."""
-    if not (jobs := _jobs(path)):
+    if not (jobs := espnet_jobs(path)):
         raise InputError(f"{path}: has no 1best_recog; give the folder that ESPnet decoded into")
-    numbers = _numbered(jobs[0].parent, _JOB_FOLDER) if jobs[0] != Path(path) else {}
+    numbers = numbered_folders(jobs[0].parent, JOB_FOLDER) if jobs[0] != Path(path) else {}
     if gaps := [f"output.{n - 1}" for n in numbers if n > 1 and n - 1 not in numbers]:
         log.warning(f"{jobs[0].parent}: lacks {some(gaps)}, so utterances may be missing")
     lists: Lists = {}
@@ -356,26 +324,9 @@ def read_list_folder(path: str) -> Lists:
     return _possible(lists, path)
 
 
-def _numbered(folder: Path, pattern: re.Pattern[str]) -> dict[int, Path]:
-    try:
-        matches = filter(None, map(pattern.fullmatch, os.listdir(folder)))
-    except OSError:
-        return {}
-    return dict(sorted((int(m[1]), folder / m[0]) for m in matches if os.path.isdir(folder / m[0])))
-
-
-def _jobs(path: str) -> list[Path]:
-    """The folders that hold 1best_recog. Recipes may merge rank 1 alone, so the deepest wins."""
-    folder = Path(path)
-    layouts = [[folder]]
-    layouts += [list(_numbered(top, _JOB_FOLDER).values()) for top in (folder, folder / "logdir")]
-    depths = [max((len(_numbered(j, _RANK_FOLDER)) for j in jobs), default=0) for jobs in layouts]
-    return layouts[depths.index(max(depths))] if any(depths) else []
-
-
 def _rank_files(job: Path) -> list[tuple[Path, Path]]:
     """Each rank's text and score. A gap in the ranks shows as a file that cannot be read."""
-    count = max(len(_numbered(job, _RANK_FOLDER)), 1)
+    count = max(len(numbered_folders(job, RANK_FOLDER)), 1)
     folders = [job / f"{rank}best_recog" for rank in range(1, count + 1)]
     return [(_or_packed(folder / "text"), _or_packed(folder / "score")) for folder in folders]
 

@@ -12,7 +12,7 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Floats, Ints, Longs, Mask
 from lattune.errors import InputError
-from lattune.io.files import split_fields, text_chunks, wide_encoding
+from lattune.io.files import split_fields, text_chunks
 
 MAX_LINES = 20_000_000  # nodes and links of one lattice
 
@@ -38,7 +38,6 @@ _FIELD = re.compile(
 )
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)")
 _NEEDS_ESCAPE = re.compile(r"""^["']|[\\\x00-\x20\x7f]""")
-_SURE_SIGN = re.compile(r"^[ \t]*(VERSION=|(I|J|N|L|NODES|LINKS)=[0-9]+[ \t]+\w+=)", re.MULTILINE)
 
 
 class SlfRows(NamedTuple):
@@ -129,14 +128,6 @@ def float_of(value: str) -> float:
         return math.inf if "_" in value or math.isnan(float(value)) else float(value)
     except ValueError:
         return math.inf
-
-
-def is_slf(head: bytes) -> bool:
-    """Whether a file's first bytes are SLF."""
-    text = head[: 1 << 16].decode(wide_encoding(head) or "utf-8", "replace").replace("\ufeff", "")
-    text = text.replace("\r", "\n")
-    first = re.search(r"^[ \t]*([^#\s]\S*)", text, re.MULTILINE)
-    return bool(first and "=" in first[1] and _SURE_SIGN.search(text))
 
 
 def parse_slf(blocks: Iterator[bytes], name: str) -> Iterator[SlfText]:

@@ -38,10 +38,10 @@ def spoken_lattices(
     for key, entries in lists.items():
         rows[key], written[key], cost = {}, {}, -float("inf")
         for rank, (text, ln_score) in enumerate(entries):
-            said = (
+            spelled = (
                 [split_fields(text)] if is_spoken else map(speller.spell, sentences(text, language))
             )
-            words = tuple(chain.from_iterable(said))
+            words = tuple(chain.from_iterable(spelled))
             cost = max(cost + _RANK_COST, entries[0].ln_score - ln_score)
             if words in written[key]:
                 continue

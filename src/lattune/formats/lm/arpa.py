@@ -22,7 +22,6 @@ from lattune.parallel import blocks, job_count, map_ordered, run_all
 
 log = logging.getLogger(__name__)
 
-DATA_LINE = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _HEADING = re.compile(rb"\\(?:(data|end)\\|(\d{1,9})-grams:)[ \t]*\n")
 _COUNT = re.compile(rb"\s*ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\s*")
 _PREAMBLE, _HEADER, _END = -2, 0, -1

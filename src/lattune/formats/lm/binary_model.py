@@ -17,13 +17,13 @@ from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
 from lattune.errors import InputError
+from lattune.formats.detect import LTM_MAGIC
 from lattune.io.files import PathLike, write_binary
 from lattune.ngram.index import MAX_ORDER, NgramIndex
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.vocabulary import Vocabulary
 from lattune.parallel import map_ordered
 
-MAGIC = b"\x89LTM\r\n\x1a\n"
 VERSION = 1
 BINARY_NAME = re.compile(r"\.ltm(\.(gz|bz2|xz))?$")
 _PREFIX = struct.Struct("<8sIII")  # magic, version, the header's length and its CRC-32
@@ -114,7 +114,7 @@ def open_binary_model(path: PathLike, blocks: Iterable[bytes]) -> BinaryModel:
     """Maps a plain file. A packed or piped one is copied from `blocks`, its unpacked bytes."""
     if path != "-" and Path(path).is_file():
         with open(path, "rb") as file:
-            if file.read(len(MAGIC)) == MAGIC:
+            if file.read(len(LTM_MAGIC)) == LTM_MAGIC:
                 return BinaryModel(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), path)
     data = bytearray()
     for block in blocks:
@@ -149,7 +149,7 @@ def write_binary_model(
     text = json.dumps(header).encode()
 
     def pieces() -> Iterator[bytes | memoryview]:
-        yield _PREFIX.pack(MAGIC, VERSION, len(text), crc32(text)) + text
+        yield _PREFIX.pack(LTM_MAGIC, VERSION, len(text), crc32(text)) + text
         at = _PREFIX.size + len(text)
         for array in arrays.values():
             yield bytes(padding := -at % _ALIGNMENT)

@@ -1,7 +1,6 @@
 """Count files of SRILM and MITLM: on each line the words of an n-gram, a tab and a number."""
 
 import logging
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,42 +17,8 @@ from lattune.parallel import map_ordered
 
 log = logging.getLogger(__name__)
 
-_NUMBER = re.compile(rb"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
-_MARKERS = {b"<s>", b"</s>"}
-_COUNT_NAME = re.compile(r"\.((eff)?counts?|cnt)(\.(gz|bz2|xz))?$")
-_SNIFFED_BYTES = 1 << 16
 _LINES_PER_BLOCK = 1 << 16
 _MAX_COUNT = 2**53  # a float holds every whole number up to here
-
-
-def looks_like_counts(head: bytes, name: PathLike) -> bool:
-    """Whether a file's first lines are n-grams with counts, and not sentences with numbers."""
-    lines = head[: head.find(b"\n", _SNIFFED_BYTES) + 1 or None].split(b"\n")
-    lines = [line for line in lines if line.strip() and not line.startswith(b"#")]
-    grams, tabbed = [], 0
-    for line in lines:
-        *words, last = line.split()
-        if words and _NUMBER.fullmatch(last):
-            grams.append(tuple(words))
-            tabbed += line.strip().count(b"\t") == 1 and b"\t" in line[line.rindex(words[-1]) :]
-    listed = set(grams)
-    # A few bad lines still leave a count file, so that the parser can name them.
-    if 2 * len(grams) <= len(lines):
-        return False
-    if _COUNT_NAME.search(str(name)) or any((marker,) in listed for marker in _MARKERS):
-        return True
-    if tabbed < 0.9 * len(lines):
-        return False
-    longer = [gram for gram in listed if len(gram) > 1]
-    nested = 2 * sum(gram[:-1] in listed for gram in longer) >= len(longer)
-    one_order = len(set(map(len, grams))) == 1
-    if nested or (one_order and any(len(_MARKERS.intersection(gram)) == 1 for gram in grams)):
-        return True
-    log.warning(
-        f"{name}: its lines end in a tab and a number, but do not look like n-grams, so it is "
-        "read as text. If it holds counts, give it a name that ends in .counts"
-    )
-    return False
 
 
 def read_ngram_values(path: PathLike) -> tuple[Vocabulary, list[Ints], list[Floats]]:

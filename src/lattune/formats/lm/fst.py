@@ -1,27 +1,19 @@
 """Kaldi's G.fst: a back-off model as a binary OpenFst file."""
 
 import logging
-import os
 from itertools import chain
-from typing import TypeGuard
 
 from lattune.errors import InputError
+from lattune.formats.detect import binary_kind
 from lattune.formats.lm.any_format import read_model
 from lattune.io.files import PathLike, read_blocks, write_binary
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, SymbolTable
 from lattune.wfst.backoff import BackoffWfst
 from lattune.wfst.compile import BACKOFF_SYMBOL, compile_wfst
-from lattune.wfst.openfst import MAGIC, decode_fst, encode_fst
+from lattune.wfst.openfst import decode_fst, encode_fst
 
 log = logging.getLogger(__name__)
-
-
-def is_fst_file(path: object) -> TypeGuard[PathLike]:
-    """Whether it is a regular file that holds an FST."""
-    if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):
-        return False
-    return next(read_blocks(path, len(MAGIC)), b"") == MAGIC
 
 
 def read_lm(
@@ -30,7 +22,7 @@ def read_lm(
     """A G.fst over the labels of `symbols`, or whatever `read_model` reads."""
     blocks = read_blocks(path)
     head = next(blocks, b"")
-    if head.startswith(MAGIC):
+    if binary_kind(head) == "fst":
         if symbols.is_derived:
             raise InputError(f"{path}: is an FST, which numbers its words; give its --words")
         return decode_fst(b"".join([head, *blocks]), symbols, str(path))

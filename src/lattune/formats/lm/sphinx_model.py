@@ -11,16 +11,13 @@ from numpy.typing import DTypeLike, NDArray
 
 from lattune.arrays import Floats, Ints
 from lattune.errors import InputError
+from lattune.formats.detect import SPHINX_MAGIC
 from lattune.formats.lm.arpa import Listed, assemble
 from lattune.io.files import PathLike
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.ngram.vocabulary import Vocabulary
 from lattune.parallel import blocks, job_count
-
-SPHINX_MAGIC = b"Trie Language Model"
-# The order follows as a control character, which tells a model from a text with these words.
-SPHINX_START = re.compile(SPHINX_MAGIC + rb"(?:[^\t\n\r -\xff]|\Z)")
 
 _LN_BASE = math.log(1.0001)
 _CODE_BITS = 16  # of a place in a table of scores

@@ -25,7 +25,7 @@ _DOCUMENT = re.compile(rb"<DOC[ \t]*(?:id=)?[\"']?([^\s>\"']*)")
 _SUFFIXES = re.compile(r"(\.(txt|text|arpa|lm|counts?|bin|ltm))?(\.(gz|bz2|xz))?$")
 
 
-class Chunk(NamedTuple):
+class Tokenized(NamedTuple):
     """Whole sentences, in ids of the chunk's own words."""
 
     tokens: Ints
@@ -65,10 +65,10 @@ def text_bytes(text: Text) -> Iterator[bytes]:
         yield from (chunk for _, chunk in read_chunks(text))
 
 
-def tokenize(data: bytes) -> Chunk:
+def tokenize(data: bytes) -> Tokenized:
     tokens, words, marks = _native.tokenize(data)
     tags = ((token, _DOCUMENT.match(data, at)) for token, at in marks.reshape(-1, 2).tolist())
-    return Chunk(tokens, words, [(token, tag[1].decode()) for token, tag in tags if tag])
+    return Tokenized(tokens, words, [(token, tag[1].decode()) for token, tag in tags if tag])
 
 
 def parse_corpus(lines: Iterable[bytes], name: object, jobs: int | None = None) -> Corpus:

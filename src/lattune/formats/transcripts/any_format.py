@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lattune.errors import InputError
 from lattune.formats.transcripts import ctm, stm, trn
 from lattune.formats.transcripts.kaldi_data import keyed, refuse_segments
-from lattune.formats.transcripts.nist_markup import Lines
+from lattune.formats.transcripts.nist_markup import FieldLines
 from lattune.io.files import PathLike, read_fields
 from lattune.scoring.alignment import Transcripts
 
@@ -42,7 +42,7 @@ def read_side(path: PathLike, form: str | None, flag: str) -> Side:
     raise InputError(f"{flag}: there is no format `{form}`; choose text, trn, stm or ctm")
 
 
-def _detected(lines: Lines, name: str, flag: str) -> str:
+def _detected(lines: FieldLines, name: str, flag: str) -> str:
     """Most lines decide, so that a damaged one is reported and does not change the format."""
     rows = [fields for _, fields in lines]
     firsts = {fields[0] for fields in rows}

@@ -4,7 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from lattune.formats.transcripts.nist_markup import Lines, Nesting, is_seconds, malformed, word_of
+from lattune.formats.transcripts.nist_markup import (
+    FieldLines,
+    Nesting,
+    is_seconds,
+    malformed,
+    word_of,
+)
 from lattune.io.files import PathLike, write_text
 from lattune.scoring.networks import Item
 
@@ -26,7 +32,7 @@ def fits(fields: list[str]) -> bool:
     )
 
 
-def parse_ctm(lines: Lines, name: str) -> dict[tuple[str, str], list[Timed]]:
+def parse_ctm(lines: FieldLines, name: str) -> dict[tuple[str, str], list[Timed]]:
     """The words of each file and channel in order of time. Alternatives stay together."""
     tracks: dict[tuple[str, str], list[Timed]] = defaultdict(list)
     nesting, times, opened = Nesting(), list[tuple[float, float]](), ""

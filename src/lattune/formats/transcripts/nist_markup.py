@@ -10,7 +10,7 @@ from lattune.scoring.networks import Choice, Item, Word, utterance_of
 MAX_DEPTH = 50
 
 # The number and fields of each line that is neither blank nor a comment.
-Lines = Sequence[tuple[int, list[str]]]
+FieldLines = Sequence[tuple[int, list[str]]]
 
 _MARKUP = re.compile(r"[{}@;*]")
 _TAG = re.compile(r"(?<=[^\\]);.*")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from lattune.errors import InputError, some
-from lattune.formats.transcripts.nist_markup import Lines, is_seconds, malformed, parse_words
+from lattune.formats.transcripts.nist_markup import FieldLines, is_seconds, malformed, parse_words
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def fits(fields: list[str]) -> bool:
     return len(fields) >= 5 and is_seconds(fields[3]) and is_seconds(fields[4])
 
 
-def parse_stm(lines: Lines, comments: Lines, name: str) -> dict[str, Turn]:
+def parse_stm(lines: FieldLines, comments: FieldLines, name: str) -> dict[str, Turn]:
     """The segments in order of time, under the ids `file-channel-speaker-begin-end`."""
     labels = _labels(lines, comments, name)
     turns, line_of = {}, dict[str, int]()
@@ -47,7 +47,7 @@ def parse_stm(lines: Lines, comments: Lines, name: str) -> dict[str, Turn]:
     return dict(sorted(turns.items(), key=lambda item: (*item[1][:2], item[1].begin_s)))
 
 
-def _labels(lines: Lines, comments: Lines, name: str) -> set[str]:
+def _labels(lines: FieldLines, comments: FieldLines, name: str) -> set[str]:
     """The sixth fields that are labels, and not a first word such as <unk>."""
     declared = {"<>"}
     for _, fields in comments:

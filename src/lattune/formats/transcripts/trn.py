@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lattune.errors import InputError
-from lattune.formats.transcripts.nist_markup import Lines, malformed, parse_words
+from lattune.formats.transcripts.nist_markup import FieldLines, malformed, parse_words
 
 _LAST_FIELD = re.compile(r"(.*)\(([^()]+)\)")
 
@@ -14,7 +14,7 @@ def fits(fields: list[str]) -> bool:
     return _LAST_FIELD.fullmatch(fields[-1]) is not None
 
 
-def parse_trn(lines: Lines, name: str) -> dict[str, Sequence[Any]]:
+def parse_trn(lines: FieldLines, name: str) -> dict[str, Sequence[Any]]:
     transcripts, line_of = {}, dict[str, int]()
     for number, fields in lines:
         place = f"{name}, line {number}"

@@ -77,6 +77,6 @@ def text_model(
     """Modified Kneser-Ney, with the words outside `vocabulary` as its unknown word."""
     unknown = vocabulary.unknown_id
     source = Source("pool", parse_corpus(chunks, name, jobs).in_vocabulary(vocabulary, unknown))
-    material = prepare(source, order, None, True, vocabulary.words[unknown], job_count(jobs))
-    model = assemble([material], ModelSpec(order=order, unk=True))
+    prepared = prepare(source, order, None, True, vocabulary.words[unknown], job_count(jobs))
+    model = assemble([prepared], ModelSpec(order=order, unk=True))
     return model.evaluate(model.parameters.vector({}, None))

@@ -4,12 +4,11 @@ import re
 from pathlib import Path
 
 from lattune.errors import InputError
-from lattune.formats.detect import SNIFFED_CHARACTERS, TIMING, markup_of
+from lattune.formats.detect import SNIFFED_CHARACTERS, markup_of
 from lattune.io.files import PathLike, read_blocks
-from lattune.normalization.captions import read_captions
+from lattune.normalization.captions import TIMING, read_captions
 from lattune.normalization.decoding import decode
-from lattune.normalization.html import read_html
-from lattune.normalization.markdown import read_markdown
+from lattune.normalization.html import read_html, read_markdown
 from lattune.normalization.passages import Passage
 from lattune.normalization.pdf import read_pdf
 from lattune.normalization.plain import read_plain
