@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from lattune.adapt.setting import LectureInput, Request, Setting
 from lattune.adapt.unsupervised import iterate
 from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
-from lattune.api.options import taking
+from lattune.api.options import AdaptOptions, taking
 from lattune.arrays import Floats
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
@@ -48,7 +48,7 @@ def adapt_active(
     hyp_weight: float = 0.3,
     own_words: bool = True,
     mbr: bool | None = None,
-    **options: Any,
+    **options: Unpack[AdaptOptions],
 ) -> Adapted:
     """For each lecture: have up to `budget` words transcribed, tune on them, rescore the rest.
 

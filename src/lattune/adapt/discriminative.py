@@ -1,7 +1,7 @@
 """Tuning the model, LMWT and the word penalty on word errors (Hsu 2009, 8.2.1)."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from lattune.adapt.error_training import METHODS, Trainer
 from lattune.adapt.lecture import Lecture
@@ -13,7 +13,7 @@ from lattune.adapt.run.runner import LECTURE_ERRORS, Adapted, Run
 from lattune.adapt.setting import Request, Setting
 from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
-from lattune.api.options import taking
+from lattune.api.options import RunOptions, taking
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.lattices.batches import Inputs
@@ -40,7 +40,7 @@ def adapt_discriminative(
     ref: PathLike | Transcripts,
     objective: str = "risk",
     dev: Text | None = None,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Adapted:
     """Tunes one model, LMWT and word penalty for all the lectures, on their errors against `ref`.
 

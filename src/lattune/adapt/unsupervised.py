@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import claim_folder
@@ -12,7 +12,7 @@ from lattune.adapt.run.runner import Adapted, Run
 from lattune.adapt.setting import LectureInput, Request, Setting
 from lattune.api.lattices.first_pass import OldLm, WordTable
 from lattune.api.lm.sources import Sources, model_spec
-from lattune.api.options import taking
+from lattune.api.options import AdaptOptions, taking
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topics.weights import check_mixture
@@ -34,7 +34,7 @@ def adapt_unsupervised(
     mbr: bool | None = None,
     topic_mixture: str | None = None,
     topic_source: str | None = None,
-    **options: Any,
+    **options: Unpack[AdaptOptions],
 ) -> Adapted:
     """For each lecture: rescore, tune the model on the best paths, and repeat until they settle.
 

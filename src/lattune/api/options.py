@@ -2,12 +2,78 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypedDict, TypeVar
+
+from lattune.io.files import PathLike
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+class ModelOptions(TypedDict, total=False):
+    """The fields of `ModelSpec`, and a file of them. A list may be one string with commas."""
+
+    order: int | None
+    smoothing: Iterable[str] | None
+    tune_smoothing: bool | None
+    cutoffs: str | Iterable[int] | None
+    sweeps: int | None
+    burn_in: int | None
+    checkpoint: PathLike | None
+    mix: str | None
+    weights: str | Iterable[float] | None
+    mix_features: Iterable[str] | None
+    free_orders: bool | None
+    weight_features: Iterable[str] | None
+    labels: PathLike | Iterable[PathLike] | None
+    vocab: PathLike | Iterable[str] | None
+    vocab_size: int | None
+    unk: bool | None
+    auto: bool | None
+    prior: float | None
+    params: PathLike | Mapping[str, float] | None
+    per_source: Mapping[str, Mapping[str, Any]] | None
+    model: PathLike | None
+
+
+class RunOptions(ModelOptions, total=False):
+    """With the optional fields of `Request`, but for `ref`, which one method requires."""
+
+    out: PathLike | None
+    segments: PathLike | None
+    utt2spk: PathLike | Mapping[str, str] | None
+    lmwt: float | None
+    penalty: float | None
+    beam: float | None
+    keep_old_lm: bool | None
+    exact_removal: bool
+    write_lms: bool
+    write_lattices: bool
+    seed: int
+    jobs: int | None
+    allow_pipes: bool
+
+
+class AdaptOptions(RunOptions, total=False):
+    ref: PathLike | Mapping[str, Sequence[str]] | None
+
+
+class ScoringOptions(TypedDict, total=False):
+    """The keywords of `aligned`, and the fields of `Conventions`."""
+
+    align: str
+    ref_format: str | None
+    hyp_format: str | None
+    utt2spk: PathLike | Mapping[str, str] | None
+    segments: PathLike | None
+    unit: str
+    ignore_case: bool
+    drop_tags: bool
+    drop_hyphens: bool
+    optional_words: bool
+    fragments: bool
 
 
 def taking(

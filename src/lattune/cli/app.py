@@ -35,18 +35,24 @@ def _options(
 
 
 def program(command: str = "") -> typer.Typer:
-    """All commands, or only `command` if its module is named for it, which starts sooner."""
+    """Only `command`, which starts sooner, or all commands if there is none of that name."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-
-    def part(name: str) -> typer.Typer:
-        return importlib.import_module(f"{commands.__name__}.{name}").app
-
-    own = part(command).registered_commands if command in names else []
-    alone = any((c.name or getattr(c.callback, "__name__", "")) == command for c in own)
-    for name in [command] if alone else names:
-        app.add_typer(part(name))
+    parts = []
+    for module in pkgutil.iter_modules(commands.__path__):
+        part: typer.Typer = importlib.import_module(f"{commands.__name__}.{module.name}").app
+        parts.append(part)
+        own = [
+            c
+            for c in part.registered_commands
+            if (c.name or getattr(c.callback, "__name__", "")) == command
+        ]
+        groups = [group for group in part.registered_groups if group.name == command]
+        if own or groups:
+            app.registered_commands, app.registered_groups = own, groups
+            return app
+    for part in parts:
+        app.add_typer(part)
     return app
 
 

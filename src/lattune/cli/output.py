@@ -29,3 +29,64 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def p_value_text(p: float) -> str:
     return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}" if p > 1e-99 else "<1e-99"
+
+
+def print_ngram_counts(out: str, counts: Sequence[int], as_json: bool) -> None:
+    if out == "-":
+        return
+    if as_json:
+        print_json({"ngrams": counts})
+    else:
+        print(f"{out}: " + ", ".join(f"{size:,} {n}-grams" for n, size in enumerate(counts, 1)))
+
+
+def print_adaptation(results: Mapping[str, Any]) -> None:
+    steps, scored = len(results["steps"]), "wer" in results
+    names = [step["name"] for step in results["steps"]]
+    oracle = ["oracle"] * ("oracle" in results)
+
+    def row(name: str, figures: Mapping[str, Any]) -> list[str]:
+        done = {step["name"]: step for step in figures["steps"]}
+        if not scored:
+            changes = [str(done[n]["changed"]) if n in done else "" for n in names]
+            return [name, f"{figures['utterances']:,}", *changes, str(figures["changed"])]
+        if "wer" not in figures:
+            return [name, "0", *[""] * (steps + 3 + len(oracle))]
+        rates = [f"{figures['first_pass']['wer']:.2f}"]
+        rates += [f"{done[n]['wer']:.2f}" if n in done else "" for n in names]
+        final = [f"{figures['wer']:.2f}", p_value_text(figures["mapsswe"]["p"])]
+        return [
+            name,
+            f"{figures['words']:,}",
+            *rates,
+            *final,
+            *(f"{figures.get(n, figures)['wer']:.2f}" for n in oracle),
+        ]
+
+    rows = [row(lecture["name"], lecture) for lecture in results["lectures"]]
+    rows.append(row("overall", results))
+    if not scored:
+        print("Utterances changed by each step (give --ref for word error rates)")
+        print_table(["lecture", "utterances", *names, "in all"], rows)
+        return
+    print("WER in percent; p is the matched-pair test (MAPSSWE) of final against first pass")
+    print_table(["lecture", "words", "first pass", *names, "final", "p", *oracle], rows)
+
+
+def streams(wspecifier: str | None) -> tuple[str | None, ...]:
+    """The names of a table's archive and scp file."""
+    from lattune.io.specifiers import Destination
+
+    if wspecifier is None:
+        return ()
+    destination = Destination.parse(wspecifier)
+    return destination.ark, destination.scp
+
+
+def is_streamed(wspecifier: str | None) -> bool:
+    """Whether a table goes to stdout, or to a command that may write there."""
+    from lattune.io.specifiers import Destination
+
+    return wspecifier is not None and (
+        "-" in streams(wspecifier) or Destination.parse(wspecifier).is_command
+    )

@@ -1,19 +1,19 @@
 """Confusion networks as plain data, as readable text and as Kaldi tables."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from lattune.api.lattices.decode import searched, timed_networks
+from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError
 from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lattices.kaldi_tables import write_table
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_binary
+from lattune.io.outputs import check_outputs
 from lattune.io.specifiers import Destination
 from lattune.lattice.confusion import Networks
 from lattune.ngram.symbols import EPSILON, SymbolTable
@@ -58,17 +58,41 @@ def confusions(
     lmwt: float = 10,
     penalty: float = 0,
     mbr: bool = False,
+    out: PathLike | None = None,
+    posteriors: PathLike | None = None,
+    confidences: PathLike | None = None,
     jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> dict[str, ConfusionNetwork]:
-    """The competitors of each word that `decode` gives for the same arguments."""
+    """The competitors of each word that `decode` gives for the same arguments.
+
+    `out`, `posteriors` and `confidences` are written as by `write_confusions`.
+    """
+    outputs = _outputs(out, posteriors, confidences)
+    lattices = checked_inputs(lattices, outputs, {"--words": words, "--old-lm": old_lm})
     first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
     symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
     found: dict[str, ConfusionNetwork] = {}
     for batch, paths in searched(first_pass, scales, beam):
         networks = timed_networks(batch, paths, scales, mbr=mbr)
         found.update(zip(batch.keys, _unpacked(networks, symbols), strict=True))
+    if outputs:
+        write_confusions(found, out=out, posteriors=posteriors, confidences=confidences)
     return found
+
+
+def _outputs(
+    out: PathLike | None, posteriors: PathLike | None, confidences: PathLike | None
+) -> dict[str, object]:
+    """What is written, by role."""
+    outputs: dict[str, object] = {} if out is None else {"--out": out}
+    for role, table in (("--posteriors", posteriors), ("--confidences", confidences)):
+        if table is not None:
+            to = Destination.parse(table)
+            outputs |= {role: None if to.is_command else to.ark, f"the scp of {role}": to.scp}
+    if (names := [*outputs.values()]).count("-") > 1 or "" in names:
+        raise InputError("give each output a file name of its own")
+    return outputs
 
 
 def _unpacked(networks: Networks, symbols: SymbolTable) -> Iterator[ConfusionNetwork]:
@@ -92,11 +116,9 @@ def write_confusions(
     confidences: PathLike | None = None,
 ) -> None:
     """Write readable text to `out`, and Kaldi tables (paths or wspecifiers) of bins and words."""
-    tables = [Destination.parse(table) for table in (posteriors, confidences) if table is not None]
-    names = [out, *(table.ark for table in tables), *(table.scp for table in tables)]
-    places = [os.path.realpath(name) for name in names if name is not None]
-    if "" in names or not places or len(set(places)) < len(places):
-        raise InputError("give at least one output, and each a file name of its own")
+    if not (outputs := _outputs(out, posteriors, confidences)):
+        raise InputError("give at least one output")
+    check_outputs(outputs, {})
     with together(), ExitStack() as stack:
         if posteriors is not None:
             table = stack.enter_context(write_table(posteriors))

@@ -1,13 +1,17 @@
 """The best word sequence of each lattice."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
-from lattune.errors import some
+from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs
+from lattune.formats.transcripts.kaldi_data import write_transcripts
+from lattune.io.files import PathLike
+from lattune.io.outputs import check_outputs
+from lattune.io.specifiers import listed_inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import Paths
 from lattune.lattice.confusion import Networks, confusion_networks
@@ -27,6 +31,7 @@ def decode(
     penalty: float = 0,
     beam: float | None = None,
     mbr: bool = False,
+    hyp: PathLike | None = None,
     jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> dict[str, list[str]]:
@@ -36,7 +41,9 @@ def decode(
     words.txt if they need one. `old_lm` is added to lattices that have no LM scores. A lattice
     with no path gives an empty hypothesis and a warning. With `mbr`, the words are instead those
     with the fewest expected errors, when a path weighs exp(-that cost).
+    `hyp` gets them as Kaldi text.
     """
+    lattices = checked_inputs(lattices, {"--hyp": hyp}, {"--words": words, "--old-lm": old_lm})
     first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
     scales = first_pass.scales(lmwt, penalty)
     hypotheses: dict[str, list[str]] = {}
@@ -47,7 +54,21 @@ def decode(
             labels = paths.labels(batch.topology)
         found = spelled(*labels, first_pass.words, batch.keys, batch.origin)
         hypotheses |= as_written(listed(found, batch.written), batch.written)
+    if hyp is not None:
+        write_transcripts(hyp, hypotheses)
     return hypotheses
+
+
+def checked_inputs(
+    lattices: Inputs, outputs: Mapping[str, object], inputs: Mapping[str, object]
+) -> Inputs:
+    """`lattices`, listed, once no output is found to be nameless or to destroy an input."""
+    for role, out in outputs.items():
+        if out == "":
+            raise InputError(f"{role} is empty; give a file, or - for standard output")
+    lattices = listed_inputs(lattices)
+    check_outputs(outputs, inputs, lattices)
+    return lattices
 
 
 def searched(

@@ -9,15 +9,17 @@ from typing import Literal
 
 import numpy as np
 
+from lattune.api.lattices.decode import checked_inputs
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.language_model import Lm, backoff_model
 from lattune.cluster import spread
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs, write_lattices
 from lattune.formats.lm.parameters import given_parameters
+from lattune.formats.transcripts.kaldi_data import write_transcripts
+from lattune.io.atomic import together
 from lattune.io.files import PathLike
-from lattune.io.outputs import check_lattice_outputs
-from lattune.io.specifiers import listed_inputs
+from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, table_files
 from lattune.lattice.batch import Lattices
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import MAX_ARCS
@@ -46,6 +48,7 @@ class Rescored:
     missing_words: dict[str, int]  # lattice words that the new LM lacks, with their numbers of arcs
 
 
+@together()
 def rescore(
     lattices: Inputs,
     words: WordTable | None = None,
@@ -56,6 +59,7 @@ def rescore(
     lmwt: float | None = None,
     penalty: float | None = None,
     params: PathLike | Mapping[str, float] | None = None,
+    hyp: PathLike | None = None,
     out_lattices: PathLike | None = None,
     engine: Literal["native", "pynini"] = "native",
     exact_removal: bool = False,
@@ -71,6 +75,7 @@ def rescore(
     first-pass costs, with a warning. `lmwt` and `penalty` default to those in `params`, as
     discriminative tuning saves them, or else to 10 and 0. Nothing comes off lattices or n-best
     lists that hold no LM's scores. `beam` keeps only the paths that close to the best.
+    `hyp` gets the hypotheses as Kaldi text.
     """
     if lm is None:
         raise TypeError("rescore() needs `lm`, the new model")
@@ -78,8 +83,10 @@ def rescore(
     if not 1 <= max_arcs < 2**30:
         raise InputError(f"max_arcs must be at least 1 and under {2**30:,}, not {max_arcs}")
     composer = _engine(engine)
-    lattices = listed_inputs(lattices)
     inputs = {"words": words, "old_lm": old_lm, "lm": lm, "params": params}
+    check_outputs({"--hyp": hyp, "--out-lattices": Files(table_files(out_lattices))}, {})
+    flags = {"--" + name.replace("_", "-"): given for name, given in inputs.items()}
+    lattices = checked_inputs(lattices, {"--hyp": hyp}, flags)
     check_lattice_outputs(out_lattices, lattices, inputs)
     keep = out_lattices is not None
     first_pass = FirstPass(
@@ -129,6 +136,8 @@ def rescore(
         coverage.report(old, new.model.index.vocabulary)
     if pathless := [key for key in hypotheses if key not in costs]:
         log.warning("lattices with no complete path get an empty hypothesis: %s", some(pathless))
+    if hyp is not None:
+        write_transcripts(hyp, hypotheses)
     return Rescored(hypotheses, costs, coverage.not_rescored, dict(coverage.missing_from_new))
 
 

@@ -74,34 +74,34 @@ def sweep(
         files = [Path(out, name) for name in ("best.hyp", "best_wer", *map(_file_name, settings))]
         inputs = {"words": words, "old_lm": old_lm, "ref": ref}
         check_outputs({"the sweep's results": Files(files)}, inputs, lattices)
-    said = transcripts_of(ref)
+    reference = transcripts_of(ref)
     first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
     symbols = first_pass.words
     first_pass.scales(*max(settings))  # warns if even the highest LM weight is a slip
     batches = first_pass.decoded(Scales(*sorted(settings)[len(settings) // 2]), beam)
-    heard: list[list[str]] = []
-    rows_of: dict[str, Longs] = {}  # per setting, the winner in `heard`
+    hypotheses: list[list[str]] = []
+    rows_of: dict[str, Longs] = {}  # per setting, the winner in `hypotheses`
     for batch in track(batches, "Decoding"):
         first_label, labels, winners = sweep_paths(batch, settings)
         for key, rows in zip(batch.keys, winners, strict=True):
             if rows.min() != NO_PATH:
-                rows_of[key] = rows + len(heard)
+                rows_of[key] = rows + len(hypotheses)
         numbers = list(map(str, range(len(first_label) - 1)))
-        heard += spelled(first_label, labels, symbols, numbers).values()
+        hypotheses += spelled(first_label, labels, symbols, numbers).values()
 
-    def hypotheses(column: int) -> dict[str, list[str]]:
-        return {key: heard[rows[column]] for key, rows in rows_of.items()}
+    def winners_under(column: int) -> dict[str, list[str]]:
+        return {key: hypotheses[rows[column]] for key, rows in rows_of.items()}
 
-    missing = tuple(key for key in said if key not in rows_of)
-    if present and 0 < len(missing) < len(said):
+    missing = tuple(key for key in reference if key not in rows_of)
+    if present and 0 < len(missing) < len(reference):
         log.warning("references with no hypothesis, left out: %d (%s)", len(missing), some(missing))
-        said = {key: said[key] for key in said if key in rows_of}
+        reference = {key: reference[key] for key in reference if key in rows_of}
     # Which ids pair up is the same under every setting, so one of them gives the warnings.
-    shared = replace(wer(said, hypotheses(0)), missing=missing)
-    counts = dict(zip(settings, _scored(said, heard, rows_of, shared), strict=True))
+    shared = replace(wer(reference, winners_under(0)), missing=missing)
+    counts = dict(zip(settings, _scored(reference, hypotheses, rows_of, shared), strict=True))
     # Kaldi compares the printed figures, and takes the first of equals.
     best = min(settings, key=lambda setting: round(counts[setting].wer, 2))
-    result = Sweep(counts, best, hypotheses(settings.index(best)))
+    result = Sweep(counts, best, winners_under(settings.index(best)))
     if out is not None:
         _save(result, Path(out))
     return result
@@ -124,19 +124,22 @@ def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) ->
 
 
 def _scored(
-    said: Transcripts, heard: list[list[str]], rows_of: dict[str, Longs], shared: ErrorCounts
+    reference: Transcripts,
+    hypotheses: list[list[str]],
+    rows_of: dict[str, Longs],
+    shared: ErrorCounts,
 ) -> list[ErrorCounts]:
     """Each setting's counts, from one alignment of each distinct hypothesis."""
-    nothing = np.full_like(next(iter(rows_of.values())), len(heard))
-    heard = [*heard, []]
-    winners = np.stack([rows_of.get(key, nothing) for key in said])
+    nothing = np.full_like(next(iter(rows_of.values())), len(hypotheses))
+    hypotheses = [*hypotheses, []]
+    winners = np.stack([rows_of.get(key, nothing) for key in reference])
     pairs, pair_of = np.unique(
-        winners + len(heard) * np.arange(len(said))[:, None], return_inverse=True
+        winners + len(hypotheses) * np.arange(len(reference))[:, None], return_inverse=True
     )
-    references = list(said.values())
+    references = list(reference.values())
     table = align_transcripts(
-        {str(pair): references[pair // len(heard)] for pair in pairs.tolist()},
-        {str(pair): heard[pair % len(heard)] for pair in pairs.tolist()},
+        {str(pair): references[pair // len(hypotheses)] for pair in pairs.tolist()},
+        {str(pair): hypotheses[pair % len(hypotheses)] for pair in pairs.tolist()},
     ).table[:, SUBSTITUTION:]
     table = np.column_stack([table, table.any(axis=1)])
     totals = (table[column].sum(axis=0).tolist() for column in pair_of.reshape(winners.shape).T)

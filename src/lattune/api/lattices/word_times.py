@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Mapping
 
-from lattune.api.lattices.decode import searched, timed_networks
+from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import Inputs
-from lattune.formats.transcripts.ctm import TimedWord
+from lattune.formats.transcripts.ctm import TimedWord, write_ctm
 from lattune.formats.transcripts.kaldi_data import Segment, read_segments
 from lattune.io.files import PathLike
 from lattune.ngram.symbols import EPSILON
@@ -28,6 +28,7 @@ def timed_words(
     lmwt: float = 10,
     penalty: float = 0,
     mbr: bool = False,
+    out: PathLike | None = None,
     jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> list[TimedWord]:
@@ -35,8 +36,10 @@ def timed_words(
 
     Times count from the start of the utterance, or of its recording given Kaldi's `segments`.
     They are approximate unless the lattices are word-aligned. SLF needs no `frame_shift_s`, nor
-    does a decode folder in Kaldi's layout.
+    does a decode folder in Kaldi's layout. `out` gets the words as ctm.
     """
+    inputs = {"--words": words, "--old-lm": old_lm, "--segments": segments}
+    lattices = checked_inputs(lattices, {"--out": out}, inputs)
     if frame_shift_s is not None and not 0 < frame_shift_s < 1:
         raise InputError(
             f"the frame shift must be in seconds, usually 0.01, or 0.03 for chain models, "
@@ -79,6 +82,8 @@ def timed_words(
                     timed.append(TimedWord(recording, begin_s, end_s, word, confidences[b], key))
     if spans is not None:
         _check_shift(frame_shift_s, frames, spans)
+    if out is not None:
+        write_ctm(timed, out)
     return timed
 
 

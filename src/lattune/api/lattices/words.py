@@ -1,11 +1,11 @@
 """A words.txt for lattices that spell their words out."""
 
+from lattune.api.lattices.decode import checked_inputs
 from lattune.api.lattices.first_pass import FirstPass
 from lattune.errors import InputError, some
 from lattune.formats.lattices.symbols import write_symbols
 from lattune.io.files import PathLike
-from lattune.io.outputs import check_outputs
-from lattune.io.specifiers import Inputs, list_archives, listed_inputs
+from lattune.io.specifiers import Inputs, list_archives
 from lattune.ngram.symbols import SymbolTable
 
 
@@ -14,8 +14,7 @@ def lattice_words(lattices: Inputs, *, out: PathLike | None = None) -> SymbolTab
 
     As in Kaldi, `#0`, `<s>` and `</s>` come last, so that the table also serves to compile a G.
     """
-    lattices = listed_inputs(lattices)
-    check_outputs({"the words": out}, {}, lattices)
+    lattices = checked_inputs(lattices, {"--out": out}, {})
     symbols = FirstPass(lattices, needs_words=False).symbols
     if symbols is None:
         raise InputError(

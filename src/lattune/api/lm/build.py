@@ -3,12 +3,12 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Unpack
 
 from lattune.api.lm.count import size_in_bytes
 from lattune.api.lm.language_model import LanguageModel, check_model_output, made_from
 from lattune.api.lm.sources import Sources, load_sources, model_inputs, model_spec
-from lattune.api.options import taking
+from lattune.api.options import ModelOptions, taking
 from lattune.estimate.assemble import assemble
 from lattune.estimate.auto import resolved, start_values
 from lattune.estimate.model import TunableModel
@@ -42,7 +42,7 @@ def build(
     seed: int = 0,
     memory: int | str | None = None,
     jobs: int | None = None,
-    **model_options: Any,
+    **model_options: Unpack[ModelOptions],
 ) -> LanguageModel:
     """Estimates a model of each source and mixes them into one, tuned on `dev` if that is given.
 

@@ -2,11 +2,19 @@
 
 import logging
 
-from lattune.api.lm.language_model import LanguageModel, Lm, backoff_model, made_from
+from lattune.api.lm.language_model import (
+    LanguageModel,
+    Lm,
+    backoff_model,
+    check_model_output,
+    made_from,
+)
 from lattune.errors import InputError
 from lattune.estimate.boost import boosted, new_words
 from lattune.estimate.prune import pruned_by_threshold, pruned_to_size
 from lattune.formats.text.word_lists import Phrases, read_phrases
+from lattune.io.files import PathLike
+from lattune.ngram.model import BackoffModel
 
 log = logging.getLogger(__name__)
 
@@ -14,18 +22,30 @@ _WORDS_SHOWN = 8
 
 
 def prune(
-    lm: Lm, *, threshold: float | None = None, size: int | None = None, jobs: int | None = None
+    lm: Lm,
+    *,
+    threshold: float | None = None,
+    size: int | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
 ) -> LanguageModel:
     """A smaller model, by entropy pruning. Give one of `threshold` and `size`.
 
     An n-gram goes if removing it alone raises the model's perplexity by a fraction below
     `threshold`, as with SRILM's -prune. `size` is the number of n-grams to keep, of all orders
     together. All unigrams stay, as do the prefixes and suffixes of what stays.
+    `out` gets the model.
     """
+    if out is not None:
+        check_model_output(out, {})
+    return _saved(LanguageModel(_pruned(lm, threshold, size, jobs)), out, jobs)
+
+
+def _pruned(lm: Lm, threshold: float | None, size: int | None, jobs: int | None) -> BackoffModel:
     if threshold is not None and size is None:
         if not threshold >= 0:
             raise InputError(f"the threshold must be 0 or more, such as 1e-7, not {threshold}")
-        return LanguageModel(pruned_by_threshold(backoff_model(lm, jobs), threshold))
+        return pruned_by_threshold(backoff_model(lm, jobs), threshold)
     if size is None or threshold is not None:
         raise InputError("give either a threshold or a size to prune to")
     model = backoff_model(lm, jobs)
@@ -34,20 +54,36 @@ def prune(
             f"a size of {size:,} is less than the model's {words:,} unigrams, which all stay; "
             "give a larger size, or build the model with a smaller vocabulary"
         )
-    return LanguageModel(pruned_to_size(model, int(min(size, len(model.index)))))
+    return pruned_to_size(model, int(min(size, len(model.index))))
 
 
 def boost(
-    lm: Lm, phrases: Phrases, *, factor: float = 10.0, jobs: int | None = None
+    lm: Lm,
+    phrases: Phrases,
+    *,
+    factor: float = 10.0,
+    out: PathLike | None = None,
+    jobs: int | None = None,
 ) -> LanguageModel:
     """A model in which each word or phrase is about `factor` times as likely.
 
     `phrases` is the path of a phrase list, an iterable of phrases, or a mapping from phrase to
     factor. A word that the model lacks is added, starting from the median unigram probability.
+    `out` gets the model.
     """
+    if out is not None:
+        check_model_output(out, {"phrases": phrases})
     factors = read_phrases(phrases, factor)
     model = backoff_model(lm, jobs)
     if new := new_words(model, factors):
         shown = " ".join(new[:_WORDS_SHOWN]) + (" ..." if len(new) > _WORDS_SHOWN else "")
         log.info(f"added {len(new):,} word(s) that the model lacked: {shown}")
-    return made_from(LanguageModel(boosted(model, factors)), {"phrases": phrases})
+    return _saved(
+        made_from(LanguageModel(boosted(model, factors)), {"phrases": phrases}), out, jobs
+    )
+
+
+def _saved(lm: LanguageModel, out: PathLike | None, jobs: int | None) -> LanguageModel:
+    if out is not None:
+        lm.save(out, jobs=jobs)
+    return lm

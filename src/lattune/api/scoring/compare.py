@@ -1,9 +1,9 @@
 """Whether systems' word errors differ by more than chance."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Unpack
 
-from lattune.api.options import taking
+from lattune.api.options import ScoringOptions, taking
 from lattune.api.scoring.score import aligned
 from lattune.errors import InputError, check_seed
 from lattune.io.files import PathLike
@@ -20,7 +20,7 @@ def compare(
     *,
     resample: str = "utterance",
     seed: int = 0,
-    **scoring: Any,
+    **scoring: Unpack[ScoringOptions],
 ) -> Comparison:
     """Score two systems as `wer` does, and test whether their difference is chance.
 
@@ -37,7 +37,7 @@ def compare_many(
     *,
     resample: str = "utterance",
     seed: int = 0,
-    **scoring: Any,
+    **scoring: Unpack[ScoringOptions],
 ) -> ComparisonMatrix:
     """`compare` every pair of the named systems, with Holm's correction at hand."""
     if not isinstance(systems, Mapping) or len(systems) < 2:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Unpack
 
-from lattune.api.options import taking
+from lattune.api.options import ScoringOptions, taking
 from lattune.api.scoring.utterances import paired, with_ids_of
 from lattune.errors import InputError, some
 from lattune.formats.transcripts.any_format import Side, read_side
@@ -59,7 +59,9 @@ def aligned(
 
 
 @taking(aligned, Conventions)
-def wer(ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Any) -> ErrorCounts:
+def wer(
+    ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Unpack[ScoringOptions]
+) -> ErrorCounts:
     """Count word errors.
 
     Each side is a Kaldi text, trn, stm or ctm file, or a mapping of utterance id to words (a list
@@ -75,7 +77,7 @@ def wer(ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Any
 
 @taking(aligned, Conventions)
 def analyse_errors(
-    ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Any
+    ref: PathLike | Transcripts, hyp: PathLike | Transcripts, **scoring: Unpack[ScoringOptions]
 ) -> ErrorAnalysis:
     """Score as `wer` does, with tables by speaker and lecture, aligned words and confusions."""
     return ErrorAnalysis(*aligned(ref, {"the hypothesis": hyp}, **scoring))

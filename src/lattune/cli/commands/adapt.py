@@ -1,4 +1,8 @@
+"""`lattune adapt ...`."""
+
 import logging
+from collections.abc import Mapping
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -6,14 +10,16 @@ import typer
 from typer import Option
 
 import lattune
-from lattune.cli.adaptation_flags import print_results, with_adaptation_flags
-from lattune.cli.options import ADAPTATION, Json
+from lattune.cli import flags
+from lattune.cli.output import print_adaptation, print_json
 
 log = logging.getLogger(__name__)
 
 app = typer.Typer()
+
+
 methods = typer.Typer(no_args_is_help=True, help="Adapt a language model to each lecture.")
-app.add_typer(methods, name="adapt", rich_help_panel=ADAPTATION)
+app.add_typer(methods, name="adapt", rich_help_panel=flags.ADAPTATION)
 
 Iterations = Annotated[
     int, Option(min=0, help="Rounds of tuning on hypotheses, unless they settle.")
@@ -21,9 +27,21 @@ Iterations = Annotated[
 OwnWords = Annotated[
     bool | None, Option(help="Learn the lecture's own n-grams too.", show_default="with --auto")
 ]
-Mbr = Annotated[
+AutoMbr = Annotated[
     bool | None, Option(help="End with minimum-risk decoding.", show_default="with --auto")
 ]
+
+
+with_adaptation_flags = flags.sharing(
+    flags.lattice_flags, flags.adaptation_flags, flags.cluster_flags, flags.model_flags
+)
+
+
+def print_results(results: Mapping[str, Any], as_json: bool) -> None:
+    """The exit status is 1 if the run finished, but some lecture or archive failed."""
+    (print_json if as_json else print_adaptation)(results)
+    if results["failed"]:
+        raise typer.Exit(1)
 
 
 @methods.command()
@@ -34,7 +52,7 @@ def unsupervised(
     ] = None,
     iterations: Iterations = 5,
     own_words: OwnWords = None,
-    mbr: Mbr = None,
+    mbr: AutoMbr = None,
     topic_mixture: Annotated[
         str | None,
         Option(metavar="KIND", help="Mix in the topics of --labels: static or dynamic weights."),
@@ -45,7 +63,7 @@ def unsupervised(
             metavar="NAME", help="The source whose topics to mix in.", show_default="all labelled"
         ),
     ] = None,
-    as_json: Json = False,
+    as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Tune the model on each lecture's own hypotheses, rescore, and repeat."""
@@ -77,8 +95,8 @@ def active(
         float, Option(min=0, help="Weight of hypotheses in tuning, against 1 for transcripts.")
     ] = 0.3,
     own_words: Annotated[bool, Option(help="Learn the lecture's own n-grams too.")] = True,
-    mbr: Mbr = None,
-    as_json: Json = False,
+    mbr: AutoMbr = None,
+    as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Have a few utterances of each lecture transcribed, tune on them, and rescore the rest."""
@@ -94,4 +112,47 @@ def active(
     if waiting := results["to_transcribe"]:
         todo = Path(options["out"], "todo.txt")
         log.info(f"correct the {waiting:,} utterances in {todo}, then run this command again")
+    print_results(results, as_json)
+
+
+class Objective(StrEnum):
+    RISK = "risk"
+    MARGIN = "margin"
+    WER = "wer"
+
+
+@methods.command()
+@with_adaptation_flags
+def discriminative(
+    ref: Annotated[str, Option(metavar="TEXT", help="The reference transcripts to tune on.")],
+    objective: Annotated[
+        Objective, Option(help="Expected word errors, a large margin, or the errors themselves.")
+    ] = Objective.RISK,
+    dev: Annotated[
+        str | None,
+        Option(
+            metavar="TEXT",
+            help="Start from the lowest perplexity on this text.",
+            show_default="the references",
+        ),
+    ] = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Tune the model, LMWT and the word penalty on the word errors of transcribed lectures."""
+    results = lattune.adapt_discriminative(
+        ref=ref, objective=objective.value, dev=dev, **options
+    ).results
+    if not as_json:
+        tuned, steps = results["parameters"], results["training"]["steps"]
+        chosen = steps[results["training"]["chosen"]]
+        print(
+            f"Step {chosen['step']} of {len(steps) - 1}: LMWT {tuned['lmwt']:.2f}, "
+            f"penalty {tuned['penalty']:.2f}"
+        )
+        if chosen["step"]:
+            print(
+                f"Held-out errors fell from {steps[0]['held_out_errors']:,} to "
+                f"{chosen['held_out_errors']:,}. The table is of the utterances that were tuned on"
+            )
     print_results(results, as_json)

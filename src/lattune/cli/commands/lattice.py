@@ -1,47 +1,122 @@
-from typing import Annotated
+"""`lattune lattice ...`."""
+
+from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
-from lattune.cli import options
-from lattune.cli.lattice_group import group
-from lattune.cli.output import print_json, refuse_shared_stdout
+import lattune
+from lattune.cli import flags
+from lattune.cli.output import is_streamed, print_json, refuse_shared_stdout, streams
 
 app = typer.Typer()
-app.add_typer(group, name="lattice", rich_help_panel=options.LATTICES)
 
-Out = Annotated[
-    str, Option("--out", "-o", metavar="FILE", help="An archive, a wspecifier or slf:DIR.")
-]
+
+group = typer.Typer(no_args_is_help=True, help="Inspect, prune and convert lattices.")
+app.add_typer(group, name="lattice", rich_help_panel=flags.LATTICES)
+
+Out = Annotated[str, flags.out_flag("FILE", "An archive, a wspecifier or slf:DIR.")]
 WordsIfSpelled = Annotated[
     str | None, Option(metavar="FILE", help="The words.txt, where words are spelled out.")
 ]
 
 
-def _streams(wspecifier: str | None) -> tuple[str | None, ...]:
-    from lattune.io.specifiers import Destination
+@group.command()
+@flags.sharing(flags.lattice_flags, flags.scale_flags, flags.decoding_flags)
+def confusions(
+    *,
+    out: Annotated[
+        str | None,
+        flags.out_flag("FILE", "Where to write readable text.", "stdout, if no table is asked for"),
+    ] = None,
+    posteriors: Annotated[
+        str | None, Option(metavar="TABLE", help="Write the bins as a Kaldi posterior table.")
+    ] = None,
+    confidences: Annotated[
+        str | None, Option(metavar="TABLE", help="Write word confidences as a Kaldi vector table.")
+    ] = None,
+    json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Write each word's competitors and confidence (confusion networks)."""
+    text = "-" if out is None and posteriors is None and confidences is None else out
+    refuse_shared_stdout(json, text, *streams(posteriors), *streams(confidences))
+    networks = lattune.confusions(
+        out=text, posteriors=posteriors, confidences=confidences, **options
+    )
+    count = sum(len(network.words) for network in networks.values())
+    errors = sum(network.expected_errors for network in networks.values())
+    if json:
+        print_json({"utterances": len(networks), "words": count, "expected_errors": errors})
+    elif text != "-" and not (is_streamed(posteriors) or is_streamed(confidences)):
+        print(f"{len(networks):,} utterances, {count:,} words, {errors:,.1f} expected errors")
 
-    if wspecifier is None:
-        return ()
-    destination = Destination.parse(wspecifier)
-    return destination.ark, destination.scp
+
+@group.command()
+@flags.sharing(flags.lattice_flags, flags.scale_flags, flags.decoding_flags)
+def ctm(
+    *,
+    frame_shift: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="Time per frame: usually 0.01, or 0.03 for chain models.",
+            show_default="found",
+        ),
+    ] = None,
+    segments: Annotated[
+        str | None, Option(metavar="FILE", help="Kaldi segments, for times within recordings.")
+    ] = None,
+    out: Annotated[str, flags.out_flag("FILE", "The ctm to write.", "stdout")] = "-",
+    json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Write words with times and confidences. Times are approximate unless word-aligned."""
+    refuse_shared_stdout(json, out)
+    timed = lattune.timed_words(frame_shift_s=frame_shift, segments=segments, out=out, **options)
+    if json:
+        print_json({"words": len(timed)})
+    elif out != "-":
+        print(f"{out}: {len(timed):,} words")
+
+
+@group.command()
+@flags.sharing(flags.lattice_flags, flags.scale_flags)
+def draw(
+    *,
+    out: Annotated[str, flags.out_flag("FILE", "An .svg or .dot file.")],
+    utterance: Annotated[
+        str | None, Option(metavar="ID", help="The lattice to draw.", show_default="the first")
+    ] = None,
+    detours: Annotated[
+        int, Option(min=0, help="Prune to the best path and this many alternatives.")
+    ] = 20,
+    json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Draw one lattice, with its best path marked."""
+    drawing = lattune.draw_lattice(out=out, utterance=utterance, detours=detours, **options)
+    if json:
+        print_json(drawing._asdict())
+    else:
+        print(f"{out}: {drawing}")
 
 
 @group.command()
 def stats(
-    lattices: options.LatticeInputs,
+    lattices: flags.LatticeInputs,
     words: WordsIfSpelled = None,
     ref: Annotated[
         str | None, Option(metavar="FILE", help="Kaldi text, for the oracle WER.")
     ] = None,
-    jobs: options.Jobs = None,
-    allow_pipes: options.AllowPipes = False,
-    json: options.Json = False,
+    jobs: flags.Jobs = None,
+    allow_pipes: flags.AllowPipes = False,
+    json: flags.Json = False,
 ) -> None:
     """Count states and arcs, and measure depth and oracle WER."""
-    from lattune.api.lattices.stats import lattice_stats
-
-    found = lattice_stats(lattices, words=words, ref=ref, jobs=jobs, allow_pipes=allow_pipes)
+    found = lattune.lattice_stats(
+        lattices, words=words, ref=ref, jobs=jobs, allow_pipes=allow_pipes
+    )
     if json:
         print_json(found.as_dict())
         return
@@ -55,25 +130,23 @@ def stats(
 
 @group.command()
 def prune(
-    lattices: options.LatticeInputs,
+    lattices: flags.LatticeInputs,
     out: Out,
     beam: Annotated[
         float | None, Option(help="Keep paths this close to the best, in graph units.")
     ] = None,
     max_arcs: Annotated[int | None, Option(help="Narrow each beam to this many arcs.")] = None,
     max_depth: Annotated[float | None, Option(help="Narrow each beam to this mean depth.")] = None,
-    lmwt: options.Lmwt = 10,
-    penalty: options.Penalty = 0,
+    lmwt: flags.Lmwt = 10,
+    penalty: flags.Penalty = 0,
     words: WordsIfSpelled = None,
-    old_lm: options.OldLm = None,
-    allow_pipes: options.AllowPipes = False,
-    json: options.Json = False,
+    old_lm: flags.OldLm = None,
+    allow_pipes: flags.AllowPipes = False,
+    json: flags.Json = False,
 ) -> None:
     """Drop the arcs that lie only on unlikely paths."""
-    from lattune.api.lattices.copies import prune_lattices
-
-    refuse_shared_stdout(json, *_streams(out))
-    count = prune_lattices(
+    refuse_shared_stdout(json, *streams(out))
+    count = lattune.prune_lattices(
         lattices,
         out,
         beam=beam,
@@ -91,7 +164,7 @@ def prune(
 
 @group.command()
 def copy(
-    lattices: options.LatticeInputs,
+    lattices: flags.LatticeInputs,
     out: Out,
     form: Annotated[
         str, Option(metavar="compact|lattice", help="Kaldi's CompactLattice or Lattice.")
@@ -100,14 +173,12 @@ def copy(
         bool, Option("--merge-nbest", help="Join the lattices utt-1, utt-2, ... into utt.")
     ] = False,
     words: WordsIfSpelled = None,
-    allow_pipes: options.AllowPipes = False,
-    json: options.Json = False,
+    allow_pipes: flags.AllowPipes = False,
+    json: flags.Json = False,
 ) -> None:
     """Write lattices in another form."""
-    from lattune.api.lattices.copies import copy_lattices
-
-    refuse_shared_stdout(json, *_streams(out))
-    count = copy_lattices(
+    refuse_shared_stdout(json, *streams(out))
+    count = lattune.copy_lattices(
         lattices, out, words=words, form=form, merge_nbest=merge_nbest, allow_pipes=allow_pipes
     )
     if json:
@@ -115,47 +186,39 @@ def copy(
 
 
 @group.command()
+@flags.sharing(flags.lattice_flags, flags.scale_flags)
 def nbest(
-    lattices: options.LatticeInputs,
     *,
-    words: options.Words = None,
-    old_lm: options.OldLm = None,
-    beam: options.Beam = None,
     n: Annotated[int, Option("-n", min=1, help="The most hypotheses per utterance.")] = 10,
     out: Annotated[
-        str | None,
-        Option(
-            "--out",
-            "-o",
-            metavar="FILE",
-            help="For the text table.",
-            show_default="stdout, unless --linear",
-        ),
+        str | None, flags.out_flag("FILE", "For the text table.", "stdout, unless --linear")
     ] = None,
     linear: Annotated[
         str | None, Option(metavar="FILE", help="An archive or wspecifier for utt-N lattices.")
     ] = None,
-    lmwt: options.Lmwt = 10,
-    penalty: options.Penalty = 0,
-    allow_pipes: options.AllowPipes = False,
-    json: options.Json = False,
+    json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """List the best distinct word sequences of each lattice."""
-    from lattune.api.lattices.copies import write_nbest
-
     table = "-" if out is None and linear is None else out
-    refuse_shared_stdout(json, table, *_streams(linear))
-    count = write_nbest(
-        lattices,
-        words,
-        n=n,
-        old_lm=old_lm,
-        beam=beam,
-        out=table,
-        linear=linear,
-        lmwt=lmwt,
-        penalty=penalty,
-        allow_pipes=allow_pipes,
-    )
+    refuse_shared_stdout(json, table, *streams(linear))
+    count = lattune.write_nbest(n=n, out=table, linear=linear, **options)
     if json:
         print_json({"paths": count})
+
+
+@group.command()
+def words(
+    lattices: Annotated[
+        list[str], Argument(metavar="LATTICES...", help="SLF files, globs or folders.")
+    ],
+    out: Annotated[str, flags.out_flag("FILE", "Where to write the words.txt.")],
+    json: flags.Json = False,
+) -> None:
+    """Make a words.txt for HTK SLF lattices."""
+    refuse_shared_stdout(json, out)
+    count = len(lattune.lattice_words(lattices, out=out).word_of)
+    if json:
+        print_json({"symbols": count})
+    elif out != "-":
+        print(f"{out}: {count:,} symbols")

@@ -1,3 +1,5 @@
+"""Asking a model: next and ppl."""
+
 import json
 import sys
 from collections.abc import Iterator
@@ -7,8 +9,11 @@ import typer
 from typer import Argument, Option
 
 import lattune
-from lattune.cli.options import MODELS, Jobs, Json
-from lattune.cli.output import print_json
+from lattune.cli import flags
+from lattune.cli.output import (
+    print_json,
+    print_table,
+)
 
 if TYPE_CHECKING:
     from lattune.ngram.perplexity import Perplexity
@@ -17,15 +22,43 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command(rich_help_panel=MODELS)
+@app.command("next", rich_help_panel=flags.MODELS)
+def next_command(
+    lm: Annotated[str, Argument(metavar="LM", help="The model.")],
+    words: Annotated[
+        list[str] | None, Argument(metavar="WORDS...", help="The sentence so far.")
+    ] = None,
+    top: Annotated[int, Option(min=0, help="How many words to list; 0 for all.")] = 10,
+    mid_sentence: Annotated[
+        bool, Option("--mid-sentence", help="WORDS need not start a sentence.")
+    ] = False,
+    as_json: flags.Json = False,
+) -> None:
+    """List the likeliest next words."""
+    model = lattune.LanguageModel.load(lm)
+    found = model.next_words(words or (), top=top or None, mid_sentence=mid_sentence)
+    if as_json:
+        print_json({"word_scores": [score._asdict() for score in found]})
+        return
+    print_table(
+        ("word", "probability", "log10", "n-gram length"),
+        (
+            (word, f"{10**log10_prob:.4g}", f"{log10_prob:.4f}", length)
+            for word, log10_prob, length, _ in found
+            if log10_prob is not None
+        ),
+    )
+
+
+@app.command(rich_help_panel=flags.MODELS)
 def ppl(
     lm: Annotated[str, Argument(metavar="LM", help="The model.")],
     text: Annotated[str, Argument(metavar="TEXT", help="One sentence per line.")],
     unk: Annotated[bool, Option("--unk", help="Score unknown words as <unk>.")] = False,
     by_line: Annotated[bool, Option("--by-line", help="Print each line's score.")] = False,
     by_word: Annotated[bool, Option("--by-word", help="Print each word's score.")] = False,
-    jobs: Jobs = None,
-    as_json: Json = False,
+    jobs: flags.Jobs = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Measure a model's perplexity on a text."""
     model = lattune.LanguageModel.load(lm, jobs=jobs)

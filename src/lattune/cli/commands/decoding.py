@@ -1,0 +1,176 @@
+"""From lattices to hypotheses: decode, rescore and sweep."""
+
+from decimal import Decimal
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import lattune
+from lattune.cli import flags
+from lattune.cli.output import is_streamed, print_json, streams
+from lattune.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel=flags.LATTICES)
+@flags.sharing(flags.lattice_flags, flags.scale_flags, flags.decoding_flags)
+def decode(
+    *,
+    hyp: Annotated[
+        str,
+        Option(
+            "--hyp",
+            "-o",
+            metavar="FILE",
+            help="Where to write `utterance-id words`.",
+            show_default="stdout",
+        ),
+    ] = "-",
+    json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Write the best word sequence of each lattice."""
+    to_file = hyp != "-"
+    hypotheses = lattune.decode(hyp=hyp if to_file or not json else None, **options)
+    count = sum(map(len, hypotheses.values()))
+    if json:
+        empty = [key for key, hypothesis in hypotheses.items() if not hypothesis]
+        summary = {"utterances": len(hypotheses), "words": count, "empty": empty}
+        print_json(summary if to_file else {**summary, "hypotheses": hypotheses})
+    elif to_file:
+        print(f"{hyp}: {len(hypotheses):,} utterances, {count:,} words")
+
+
+class Engine(StrEnum):
+    NATIVE = "native"
+    PYNINI = "pynini"
+
+
+@app.command(rich_help_panel=flags.LATTICES)
+@flags.sharing(flags.lattice_flags, flags.cluster_flags)
+def rescore(
+    *,
+    lm: Annotated[str, Option(metavar="FILE", help="The new LM: ARPA or .ltm.")],
+    lmwt: flags.LmwtOrParams = None,
+    penalty: flags.PenaltyOrParams = None,
+    params: Annotated[
+        str | None, Option(metavar="FILE", help="Take LMWT and the penalty from saved parameters.")
+    ] = None,
+    hyp: Annotated[
+        str | None,
+        Option(
+            "--hyp",
+            "-o",
+            metavar="FILE",
+            help="Where to write `utterance-id words`.",
+            show_default="stdout, without --out-lattices",
+        ),
+    ] = None,
+    out_lattices: Annotated[
+        str | None, Option(metavar="WSPECIFIER", help="Where to write the rescored lattices.")
+    ] = None,
+    engine: Annotated[Engine, Option(help="What composes lattices and LMs.")] = Engine.NATIVE,
+    exact_removal: flags.ExactRemoval = False,
+    max_arcs: Annotated[
+        int, Option(min=1, help="An utterance that grows past this keeps its first-pass result.")
+    ] = 4_000_000,
+    jobs: flags.Jobs = None,
+    json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Replace the language model of lattices, and write their best paths."""
+    if hyp is None and out_lattices is None:
+        hyp = "-"
+    if streams(out_lattices)[:1] == ("-",) and (json or hyp == "-"):
+        raise InputError("the lattices go to standard output; drop --json and give --hyp a file")
+    result = lattune.rescore(
+        lm=lm,
+        lmwt=lmwt,
+        penalty=penalty,
+        params=params,
+        hyp=None if json and hyp == "-" else hyp,
+        out_lattices=out_lattices,
+        engine=engine.value,
+        exact_removal=exact_removal,
+        max_arcs=max_arcs,
+        jobs=jobs,
+        **options,
+    )
+    hypotheses = result.hypotheses
+    if json:
+        summary = {
+            "utterances": len(hypotheses),
+            "words": sum(map(len, hypotheses.values())),
+            "empty": [key for key, hypothesis in hypotheses.items() if not hypothesis],
+            "not_rescored": result.not_rescored,
+            "missing_words": result.missing_words,
+        }
+        print_json({**summary, "hypotheses": hypotheses} if hyp == "-" else summary)
+    elif hyp != "-" and not is_streamed(out_lattices):
+        done = len(hypotheses) - len(result.not_rescored)
+        print(f"{hyp or out_lattices}: rescored {done:,} of {len(hypotheses):,} utterances")
+
+
+@app.command(rich_help_panel=flags.LATTICES)
+@flags.sharing(flags.lattice_flags)
+def sweep(
+    *,
+    ref: Annotated[str, Option(metavar="FILE", help="What was said, as Kaldi text.")],
+    lmwt: Annotated[
+        str,
+        Option(metavar="LIST", help="LM weights: numbers or FIRST:LAST[:STEP], by commas."),
+    ] = "7:17",
+    penalty: Annotated[
+        str, Option(metavar="LIST", help="Word penalties, given likewise.")
+    ] = "0,0.5,1",
+    present: Annotated[
+        bool, Option("--present", help="Leave out references with no lattice, as Kaldi does.")
+    ] = False,
+    out: Annotated[
+        str | None, flags.out_flag("DIR", "Where to write wer_*, best_wer and best.hyp.")
+    ] = None,
+    jobs: flags.Jobs = None,
+    json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Score lattices under each LM weight and word penalty."""
+    from lattune.api.lattices.sweep import MAX_SETTINGS, sweep, wer_lines
+
+    result = sweep(
+        ref=ref,
+        lmwt=_numbers("--lmwt", lmwt, MAX_SETTINGS),
+        penalty=_numbers("--penalty", penalty, MAX_SETTINGS),
+        present=present,
+        out=out,
+        jobs=jobs,
+        **options,
+    )
+    if json:
+        print_json(result.as_dict())
+        return
+    lines = wer_lines(result)
+    print(*lines.values(), sep="\n")
+    print(f"\nBest: --lmwt {result.best[0]:g} --penalty {result.best[1]:g}\n{lines[result.best]}")
+    print("This pair is chosen on the set being scored, so its WER is optimistic.")
+    print("For a figure to report, choose on dev data and decode the test data with that pair.")
+
+
+def _numbers(flag: str, text: str, most: int) -> list[float]:
+    """`7:9,12` is 7, 8, 9 and 12. Decimals keep steps of 0.1 exact."""
+    numbers: list[float] = []
+    try:
+        for item in text.split(","):
+            parts = [Decimal(part) for part in item.split(":")]
+            first, last, step = [*parts, *(parts[0], Decimal(1))[len(parts) - 1 :]]
+            if not (step > 0 and 0 <= (last - first) / step < most):
+                raise ValueError
+            numbers += [float(first + i * step) for i in range(int((last - first) / step) + 1)]
+    except (ArithmeticError, ValueError):
+        raise InputError(
+            f"{flag} {text}: expected numbers or rising ranges of up to {most:,} values, "
+            "such as 10, 7:17 or 0:1:0.25,2"
+        ) from None
+    return numbers
