@@ -16,6 +16,16 @@ import lattune
 from lattune.cli import commands
 from lattune.errors import InputError
 
+# The module to look in first, if none has the command's name. It only saves importing the others.
+_HOLDS = {
+    "decoding": ("decode", "rescore", "sweep"),
+    "models": ("build", "count", "convert", "compile", "prune", "boost"),
+    "queries": ("ppl", "next"),
+    "runs": ("demo", "export", "transcribe"),
+    "scoring": ("wer", "compare"),
+    "text": ("normalize", "select", "topics"),
+}
+
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -39,8 +49,9 @@ def program(command: str = "") -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
     parts = []
-    for module in pkgutil.iter_modules(commands.__path__):
-        part: typer.Typer = importlib.import_module(f"{commands.__name__}.{module.name}").app
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(names, key=lambda name: command not in _HOLDS.get(name, (name,))):
+        part: typer.Typer = importlib.import_module(f"{commands.__name__}.{name}").app
         parts.append(part)
         own = [
             c
