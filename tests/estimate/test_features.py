@@ -13,7 +13,7 @@ from plain_models import (
 )
 
 import lattune
-from lattune.api.lm.sources import load_materials
+from lattune.api.lm.sources import load_sources
 from lattune.estimate.features import Feature
 from lattune.estimate.spec import ModelSpec
 
@@ -41,7 +41,7 @@ def corpus(request, tmp_path):
 
 
 def values(corpus, name, of="of_ngrams"):
-    (material,) = load_materials([corpus], ModelSpec(), 1)
+    (material,) = load_sources([corpus], ModelSpec(), 1)
     return {
         material.index.spell(e): v for e, v in enumerate(getattr(Feature.named(name), of)(material))
     }

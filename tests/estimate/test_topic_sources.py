@@ -3,7 +3,7 @@ import pytest
 from plain_models import assert_normalised, tables
 
 import lattune
-from lattune.api.lm.sources import load_materials
+from lattune.api.lm.sources import load_sources
 from lattune.estimate.features import Feature
 from lattune.estimate.spec import ModelSpec
 
@@ -30,7 +30,7 @@ def write(folder, documents, name="t", group=lambda document: document):
 
 
 def material(source, *labels):
-    return load_materials([source], ModelSpec(labels=labels), 1)[0]
+    return load_sources([source], ModelSpec(labels=labels), 1)[0]
 
 
 def by_gram(material, values):
