@@ -6,11 +6,8 @@
 // between neighbouring cells are kept. They fit in bytes, and the cells of an anti-diagonal
 // i + j = d do not depend on each other, so the compiler vectorises the inner loop.
 #include <nanobind/stl/array.h>
-#include <nanobind/stl/pair.h>
 
-#include <algorithm>
 #include <array>
-#include <cmath>
 
 #include "kernel.h"
 
@@ -114,7 +111,8 @@ class Aligner {
         const uint8_t rank = *(last_rank(i + j) - (rows - i));
         if (rank == rule_.diagonal_rank) {
           edits.push_back(ref_[i - 1] == reversed_[m_ - j] ? kCorrect : kSubstitution);
-          --i, --j;
+          --i;
+          --j;
         } else if (rank == rule_.deletion_rank) {
           edits.push_back(kDeletion);
           --i;
@@ -138,24 +136,17 @@ class Aligner {
   std::vector<uint8_t> checkpoints_, ranks_;
 };
 
-void check_rows(const In<int64_t>& offsets, size_t size) {
-  const int64_t *begin = offsets.data(), *end = begin + offsets.size();
-  require(begin != end && *begin == 0 && end[-1] == static_cast<int64_t>(size) &&
-              std::is_sorted(begin, end),
-          "offsets must rise from 0 to the number of words");
-}
-
 // The edits of every pair of rows, and their offsets. `ranks` orders the diagonal move, deletion
 // and insertion from 1 to 3.
-std::pair<Out<uint8_t>, Out<int64_t>> align_words(In<int32_t> ref, In<int64_t> ref_offsets,
-                                                  In<int32_t> hyp, In<int64_t> hyp_offsets, int gap,
-                                                  int substitution, std::array<uint8_t, 3> ranks) {
+nb::tuple align_words(In<int32_t> ref, In<int64_t> ref_offsets, In<int32_t> hyp,
+                      In<int64_t> hyp_offsets, int gap, int substitution,
+                      std::array<uint8_t, 3> ranks) {
   std::vector<uint8_t> edits;
   std::vector<int64_t> offsets{0};
   {
     nb::gil_scoped_release release;
-    check_rows(ref_offsets, ref.size());
-    check_rows(hyp_offsets, hyp.size());
+    require(covers(ref_offsets, ref.size()) && covers(hyp_offsets, hyp.size()),
+            "offsets must rise from 0 to the number of words");
     require(ref_offsets.size() == hyp_offsets.size(), "each reference needs one hypothesis");
     require(0 < gap && gap < 128 && 0 < substitution && substitution <= 2 * gap,
             "costs are out of range");
@@ -169,7 +160,7 @@ std::pair<Out<uint8_t>, Out<int64_t>> align_words(In<int32_t> ref, In<int64_t> r
       offsets.push_back(edits.size());
     }
   }
-  return {to_numpy(std::move(edits)), to_numpy(std::move(offsets))};
+  return numpy_tuple(edits, offsets);
 }
 
 }  // namespace

@@ -5,9 +5,7 @@
 // Costs add in single precision, which decides some of sclite's ties.
 #include <nanobind/stl/array.h>
 
-#include <algorithm>
 #include <array>
-#include <limits>
 
 #include "kernel.h"
 

@@ -1,9 +1,6 @@
 // A checked view of a BackoffGraph (lattune/wfst/backoff.py).
 #pragma once
 
-#include <algorithm>
-#include <tuple>
-
 #include "kernel.h"
 
 namespace lattune {
@@ -17,16 +14,13 @@ struct BackoffGraph {
   size_t states, arcs;
   const int32_t *first_arc, *word, *target, *backoff;
 
-  BackoffGraph(int32_t start, const In<int32_t>& first_arc, const In<int32_t>& word,
-               const In<int32_t>& target, const In<int32_t>& backoff)
-      : start(start), states(backoff.size()), arcs(word.size()), first_arc(first_arc.data()),
-        word(word.data()), target(target.data()), backoff(backoff.data()) {
-    require(first_arc.size() == states + 1 && target.size() == arcs, "LM arrays differ in size");
-  }
-
   explicit BackoffGraph(const GraphArrays& in)
-      : BackoffGraph(std::get<0>(in), std::get<1>(in), std::get<2>(in), std::get<3>(in),
-                     std::get<4>(in)) {}
+      : start(std::get<0>(in)), states(std::get<4>(in).size()), arcs(std::get<2>(in).size()),
+        first_arc(std::get<1>(in).data()), word(std::get<2>(in).data()),
+        target(std::get<3>(in).data()), backoff(std::get<4>(in).data()) {
+    require(std::get<1>(in).size() == states + 1 && std::get<3>(in).size() == arcs,
+            "LM arrays differ in size");
+  }
 
   // The arc of a word among those of a state that has been checked, or -1.
   int32_t find(int32_t state, int32_t wanted) const {

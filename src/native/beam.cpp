@@ -1,8 +1,4 @@
 // Beam search through lattices composed on the fly with LMs: see lattune/lattice/beam.py.
-#include <cmath>
-#include <tuple>
-
-#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include "backoff.h"
@@ -201,7 +197,7 @@ class Search {
     return true;
   }
 
-  // As in slack.cpp, the arcs under any threshold form whole paths.
+  // As with arc_slack, the arcs under any threshold form whole paths.
   void write_slack(double* slack) const {
     std::vector<double> to_end(tokens_.size(), NEVER), token_slack(tokens_.size(), NEVER);
     if (newest_[end_] < 0) return;

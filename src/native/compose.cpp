@@ -1,10 +1,5 @@
 // Composition of lattices with a back-off automaton: see lattune/lattice/compose.py.
-#include <cmath>
-#include <limits>
 #include <map>
-#include <tuple>
-
-#include <nanobind/stl/tuple.h>
 
 #include "backoff.h"
 #include "lattice.h"
@@ -132,7 +127,7 @@ struct Cheapest {
     auto same_state = [](auto a, auto b) { return a.first == b.first; };
     reached.erase(std::unique(reached.begin(), reached.end(), same_state), reached.end());
     kept.clear();
-    double least = std::numeric_limits<double>::infinity();
+    double least = UNREACHED;
     for (auto member : reached) {
       if (is_redundant(member.first, member.second)) continue;
       kept.push_back(member);
@@ -176,16 +171,13 @@ struct Cheapest {
   }
 };
 
-using Ints = Out<int32_t>;
-using Composed = std::tuple<Ints, Ints, Ints, Ints, Ints, Ints>;
-
 template <class Machine>
 class Composer {
  public:
   Composer(const Topology& in, const In<int32_t>& query, Machine& machine)
       : in_(in), query_(in.per_arc(query)), machine_(machine) {}
 
-  Composed run(const In<bool>& skipped, size_t max_arcs) {
+  nb::tuple run(const In<bool>& skipped, size_t max_arcs) {
     require(skipped.size() == in_.utterances, "expected one flag per utterance");
     Buffer<int32_t> first_state, too_large;
     {
@@ -209,9 +201,7 @@ class Composer {
       first_state.push_back(int32_t(first_arc_.size()));
       first_arc_.push_back(int32_t(target_.size()));
     }
-    auto out = [](Buffer<int32_t>& values) { return to_numpy(std::move(values)); };
-    return {out(first_state), out(first_arc_), out(target_),
-            out(source_),     out(event_),     out(too_large)};
+    return numpy_tuple(first_state, first_arc_, target_, source_, event_, too_large);
   }
 
  private:
@@ -305,30 +295,28 @@ class Composer {
 using QueryArrays = std::tuple<TopologyArrays, In<int32_t>, In<bool>, size_t>;
 
 template <class Machine>
-Composed compose(const QueryArrays& queries, Machine& machine) {
+nb::tuple compose(const QueryArrays& queries, Machine& machine) {
   const auto& [arrays, word, skipped, max_arcs] = queries;
   const Topology lattices(arrays);
   return Composer(lattices, word, machine).run(skipped, max_arcs);
 }
 
-std::tuple<Composed, Ints, Ints> compose_exact(const QueryArrays& queries,
-                                               const GraphArrays& graph) {
+nb::tuple compose_exact(const QueryArrays& queries, const GraphArrays& graph) {
   const BackoffGraph lm(graph);
   Exact machine{lm};
-  Composed composed = compose(queries, machine);
-  return {composed, to_numpy(std::move(machine.event_state)),
-          to_numpy(std::move(machine.event_arc))};
+  const nb::tuple composed = compose(queries, machine);
+  return nb::make_tuple(composed, to_numpy(std::move(machine.event_state)),
+                        to_numpy(std::move(machine.event_arc)));
 }
 
-std::tuple<Composed, Out<double>> compose_cheapest(const QueryArrays& queries,
-                                                   const GraphArrays& graph, In<float> cost,
-                                                   In<float> backoff_cost, double quantum) {
+nb::tuple compose_cheapest(const QueryArrays& queries, const GraphArrays& graph, In<float> cost,
+                           In<float> backoff_cost, double quantum) {
   const BackoffGraph lm(graph);
   require(cost.size() == lm.arcs && backoff_cost.size() == lm.states, "costs differ in size");
   require(quantum > 0, "the quantum must be positive");
   Cheapest machine{lm, cost.data(), backoff_cost.data(), quantum};
-  Composed composed = compose(queries, machine);
-  return {composed, to_numpy(std::move(machine.event_cost))};
+  const nb::tuple composed = compose(queries, machine);
+  return nb::make_tuple(composed, to_numpy(std::move(machine.event_cost)));
 }
 
 }  // namespace

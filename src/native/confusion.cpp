@@ -3,8 +3,6 @@
 // A hypothesis of n words has 2n + 1 bins, numbered from 1: words in the even ones, gaps between.
 // Cell q of a state holds the mean distance between the paths into it and bins 1 to q, less the
 // q / 2 words of those bins. Deleting a bin is then free, so a row is a running minimum.
-#include <algorithm>
-#include <cmath>
 #include <optional>
 
 #include <nanobind/stl/optional.h>
@@ -120,7 +118,8 @@ class Aligner {
     for (size_t q = 1; q < bins.size(); ++q) {
       Rival best = rival(q, reference[q]);
       for (const Rival& other : bins[q])
-        if (other.posterior > best.posterior + TIE) best = other, changed = true;
+        if (other.posterior > best.posterior + TIE) best = other;
+      changed |= best.word != reference[q];
       if (best.word) better.insert(better.end(), {best.word, 0});
       if (q % 2 == 0) moved.push_back(static_cast<int32_t>(better.size() / 2 - 1));
     }
@@ -236,19 +235,18 @@ class Aligner {
 };
 
 // Returns the fields of Networks (lattice/confusion.py). Without frames, all times are 0.
-nb::tuple confusion_networks(In<int32_t> first_state, In<int32_t> first_arc, In<int32_t> target,
-                             In<int32_t> word, In<double> arc_posterior, In<int64_t> path_offsets,
-                             In<int32_t> path_arcs, std::optional<In<int64_t>> arc_frames,
-                             bool minimise_risk, double floor, uint16_t margin) {
+nb::tuple confusion_networks(const TopologyArrays& lattices, In<double> arc_posterior,
+                             In<int64_t> path_offsets, In<int32_t> path_arcs,
+                             std::optional<In<int64_t>> arc_frames, bool minimise_risk,
+                             double floor, uint16_t margin) {
   Networks out;
   {
     nb::gil_scoped_release released;
-    Topology graph(first_state, first_arc, target, word);
+    Topology graph(lattices);
     const double* posterior = graph.per_arc(arc_posterior);
     const int64_t* frames = arc_frames ? graph.per_arc(*arc_frames) : nullptr;
     const int64_t* offsets = path_offsets.data();
-    require(path_offsets.size() == graph.utterances + 1 &&
-                Topology::covers(path_offsets, path_arcs.size()),
+    require(path_offsets.size() == graph.utterances + 1 && covers(path_offsets, path_arcs.size()),
             "expected one path per lattice");
     for (size_t u = 0; u < graph.utterances; ++u) {
       if (size_t length = offsets[u + 1] - offsets[u]) {
@@ -263,16 +261,14 @@ nb::tuple confusion_networks(In<int32_t> first_state, In<int32_t> first_arc, In<
       out.first_bin.push_back(out.chosen.size());
     }
   }
-  auto give = [](auto&... arrays) { return nb::make_tuple(to_numpy(std::move(arrays))...); };
-  return give(out.first_bin, out.first_alternative, out.label, out.posterior, out.chosen,
-              out.confidence, out.errors, out.begin, out.end);
+  return numpy_tuple(out.first_bin, out.first_alternative, out.label, out.posterior, out.chosen,
+                     out.confidence, out.errors, out.begin, out.end);
 }
 
 }  // namespace
 
 LATTUNE_KERNELS(m) {
-  m.def("confusion_networks", confusion_networks, nb::arg("first_state"), nb::arg("first_arc"),
-        nb::arg("target"), nb::arg("word"), nb::arg("posterior"), nb::arg("path_offsets"),
-        nb::arg("path_arcs"), nb::arg("frames").none(), nb::arg("minimise_risk"), nb::arg("floor"),
-        nb::arg("margin"));
+  m.def("confusion_networks", confusion_networks, nb::arg("lattices"), nb::arg("posterior"),
+        nb::arg("path_offsets"), nb::arg("path_arcs"), nb::arg("frames").none(),
+        nb::arg("minimise_risk"), nb::arg("floor"), nb::arg("margin"));
 }

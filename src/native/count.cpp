@@ -1,7 +1,4 @@
-// Counts n-grams by sorting text positions one word at a time, which yields them in index order.
-#include <numeric>
-#include <utility>
-
+// N-grams into index order: counted from a text, or sorted from a list of one order.
 #include "kernel.h"
 #include "threads.h"
 
@@ -9,7 +6,28 @@ using namespace lattune;
 
 namespace {
 
-constexpr int32_t kEos = 1;
+int bit_width(uint64_t value) {
+  int bits = 0;
+  while (value >> bits) ++bits;
+  return bits;
+}
+
+// By the low `key_bits` of each item's key, at most `widest` (up to 11) in a pass.
+template <class Item, class Key>
+void radix_sort(Item* items, Item* spare, size_t size, int key_bits, int widest, Key key) {
+  int passes = std::max(1, (key_bits + widest - 1) / widest);
+  const int bits = (key_bits + passes - 1) / passes;
+  Item *from = items, *to = spare;
+  uint32_t place[1 << 11], mask = (1u << bits) - 1;
+  for (int shift = 0; passes--; shift += bits) {
+    std::fill_n(place, mask + 1, 0);
+    for (size_t i = 0; i < size; ++i) ++place[key(from[i]) >> shift & mask];
+    std::exclusive_scan(place, place + mask + 1, place, 0u);
+    for (size_t i = 0; i < size; ++i) to[place[key(from[i]) >> shift & mask]++] = from[i];
+    std::swap(from, to);
+  }
+  if (from != items) std::copy_n(from, size, items);
+}
 
 struct Gram {
   int32_t word, history;  // history: a word id for bigrams, else a place in the task's order below
@@ -47,18 +65,9 @@ class Task {
  private:
   void sort_by_word(uint64_t* items, size_t size) {
     if (size < 48) return size > 1 ? std::sort(items, items + size) : void();
-    int widest = size < 1024 ? 6 : 11, passes = (word_bits_ + widest - 1) / widest;
-    int bits = (word_bits_ + passes - 1) / passes;
     if (spare_.size() < size) spare_.resize(size);
-    uint64_t *from = items, *to = spare_.data(), mask = (1 << bits) - 1;
-    for (int shift = 32; passes--; shift += bits, std::swap(from, to)) {
-      uint32_t place[1 << 11];
-      std::fill_n(place, mask + 1, 0);
-      for (size_t i = 0; i < size; ++i) ++place[from[i] >> shift & mask];
-      std::exclusive_scan(place, place + mask + 1, place, 0u);
-      for (size_t i = 0; i < size; ++i) to[place[from[i] >> shift & mask]++] = from[i];
-    }
-    if (from != items) std::copy_n(from, size, items);
+    auto word = [](uint64_t item) { return item >> 32; };
+    radix_sort(items, spare_.data(), size, word_bits_, size < 1024 ? 6 : 11, word);
   }
 
   const int32_t* tokens_;
@@ -66,6 +75,7 @@ class Task {
   Buffer<uint64_t> spare_;
 };
 
+// Sorts text positions one word at a time, which yields the n-grams in index order.
 // Returns (starts, word, history, count) as in NgramIndex. No n-gram spans a negative token.
 nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
   const int32_t* tokens = text.data();
@@ -103,8 +113,7 @@ nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
         for (size_t at = part_start(part), end = part_start(part + 1); at < end; ++at)
           if (tokens[at] >= 0) positions[place[part][tokens[at]]++] = static_cast<uint32_t>(at);
       });
-      int word_bits = 1;
-      while ((int64_t{1} << word_bits) < words) ++word_bits;
+      const int word_bits = bit_width(words - 1);
       parallel_for(found.size(), jobs, [&](size_t t) {
         Task task(tokens, order, word_bits);
         Buffer<uint64_t> items;
@@ -129,8 +138,11 @@ nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
     word.resize(starts.back());
     history.resize(starts.back());
     count.resize(starts.back());
-    for (int32_t w = -1; w < words; ++w)
-      word[1 + w] = w, history[1 + w] = 0, count[1 + w] = w > 0 ? first[w + 1] - first[w] : 0;
+    for (int32_t w = -1; w < words; ++w) {
+      word[1 + w] = w;
+      history[1 + w] = 0;
+      count[1 + w] = w > 0 ? first[w + 1] - first[w] : 0;
+    }
     parallel_for(found.size(), jobs, [&](size_t t) {
       for (int n = 2; n <= order; ++n) {
         int64_t at = base[n][t];
@@ -143,10 +155,99 @@ nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
       found[t].clear();
     });
   }
-  return nb::make_tuple(to_numpy(std::move(starts)), to_numpy(std::move(word)),
-                        to_numpy(std::move(history)), to_numpy(std::move(count)));
+  return numpy_tuple(starts, word, history, count);
+}
+
+using Column = nb::ndarray<int32_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+struct Pair {
+  uint32_t history, word, place;
+  bool differs(const Pair& p) const { return (history != p.history) | (word != p.word); }
+};
+
+// By the low `key_bits` of (history - least, word).
+void sort_bucket(Pair* pairs, size_t size, uint32_t least, int word_bits, int key_bits) {
+  auto key = [=](const Pair& p) { return uint64_t{p.history - least} << word_bits | p.word; };
+  if (size < 64) {
+    return std::sort(pairs, pairs + size, [&](Pair a, Pair b) { return key(a) < key(b); });
+  }
+  Buffer<Pair> spare(size);
+  radix_sort(pairs, spare.data(), size, key_bits, size < 2048 ? 8 : 11, key);
+}
+
+// Sorts pairs of non-negative numbers in place, without repeats. Returns how many are left, and
+// `first` plus the new place of each. One pass splits them by history into buckets that fit the
+// cache.
+nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, int jobs) {
+  const size_t size = word_column.size();
+  require(history_column.size() == size && first >= 0 && first + size < INT32_MAX, "bad sizes");
+  auto* history = reinterpret_cast<uint32_t*>(history_column.data());
+  auto* word = reinterpret_cast<uint32_t*>(word_column.data());
+  Buffer<int32_t> rank(size);
+  size_t distinct = size;
+  {
+    nb::gil_scoped_release released;
+    uint32_t least = UINT32_MAX, most = 0, words = 0;
+    for (size_t i = 0; i < size; ++i) {
+      least = std::min(least, history[i]);
+      most = std::max(most, history[i]);
+      words |= word[i];
+    }
+    require((most | words) <= INT32_MAX, "a history or word is negative");
+    auto key = [&](size_t i) { return uint64_t{history[i]} << 32 | word[i]; };
+    bool rising = true;
+    for (size_t i = 1; i < size && rising; ++i) rising = key(i - 1) < key(i);
+    if (rising) {
+      std::iota(rank.begin(), rank.end(), first);
+    } else {
+      const int shift = std::max(0, bit_width(most - least) - std::min(11, bit_width(size >> 12)));
+      const size_t buckets = ((most - least) >> shift) + 1, parts = std::clamp(jobs, 1, 16);
+      auto each_pair = [&](auto visit) {
+        parallel_for(parts, jobs, [&](size_t part) {
+          for (size_t i = size * part / parts, end = size * (part + 1) / parts; i < end; ++i)
+            visit(part, (history[i] - least) >> shift, i);
+        });
+      };
+      std::vector<std::vector<size_t>> place(parts, std::vector<size_t>(buckets));
+      each_pair([&](size_t part, size_t bucket, size_t) { ++place[part][bucket]; });
+      std::vector<size_t> begin(buckets + 1), kept(buckets + 1);
+      for (size_t b = 0; b < buckets; ++b) {
+        begin[b + 1] = begin[b];
+        for (auto& of_part : place) begin[b + 1] += std::exchange(of_part[b], begin[b + 1]);
+      }
+      Buffer<Pair> pairs(size);
+      each_pair([&](size_t part, size_t bucket, size_t i) {
+        pairs[place[part][bucket]++] = {history[i], word[i], static_cast<uint32_t>(i)};
+      });
+      const int word_bits = bit_width(words);
+      parallel_for(buckets, jobs, [&](size_t b) {
+        size_t count = begin[b + 1] - begin[b], found = count > 0;
+        Pair* own = pairs.data() + begin[b];
+        sort_bucket(own, count, least, word_bits, word_bits + shift);
+        for (size_t i = 1; i < count; ++i) found += own[i].differs(own[i - 1]);
+        kept[b + 1] = found;
+      });
+      std::partial_sum(kept.begin(), kept.end(), kept.begin());
+      parallel_for(buckets, jobs, [&](size_t b) {
+        for (size_t i = begin[b], at = kept[b]; i < begin[b + 1]; ++i) {
+          if (i + 32 < size) prefetch(&rank[pairs[i + 32].place]);
+          at += i > begin[b] && pairs[i].differs(pairs[i - 1]);
+          history[at] = pairs[i].history;
+          word[at] = pairs[i].word;
+          rank[pairs[i].place] = first + static_cast<int32_t>(at);
+        }
+      });
+      distinct = kept[buckets];
+    }
+  }
+  return nb::make_tuple(distinct, to_numpy(std::move(rank)));
 }
 
 }  // namespace
 
-LATTUNE_KERNELS(m) { m.def("count_ngrams", count_ngrams); }
+LATTUNE_KERNELS(m) {
+  m.def("count_ngrams", count_ngrams);
+  // Without noconvert, an array of another type would be copied, and the copy sorted.
+  m.def("sort_pairs", sort_pairs, nb::arg("history").noconvert(), nb::arg("word").noconvert(),
+        nb::arg("first"), nb::arg("jobs"));
+}

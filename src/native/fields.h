@@ -1,8 +1,6 @@
 // The fields of a text's lines.
 #pragma once
 
-#include <cmath>
-#include <cstring>
 #if defined(__SSE2__) && defined(__GNUC__)
 #include <emmintrin.h>
 #endif
@@ -10,15 +8,6 @@
 #include "kernel.h"
 
 namespace lattune {
-
-inline bool is_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
-
-template <class T>
-T load(const char* at) {
-  T value;
-  std::memcpy(&value, at, sizeof value);
-  return value;
-}
 
 inline std::string_view whole_lines(const nb::bytes& data) {
   std::string_view text = view(data);
@@ -39,7 +28,9 @@ inline bool parse_number(std::string_view field, double& value) {
       mantissa = 10 * mantissa + (*at - '0');
     return at - begin;
   };
-  auto whole = digits(), decimals = at < end && *at == '.' ? (++at, digits()) : 0;
+  const auto whole = digits();
+  at += at < end && *at == '.';
+  const auto decimals = digits();
   if (at == end && whole + decimals > 0 && whole + decimals <= 15) {
     value = (field[0] == '-' ? -1.0 : 1.0) * static_cast<double>(mantissa) / kPowers[decimals];
     return true;

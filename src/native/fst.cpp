@@ -1,11 +1,5 @@
 // The body of an OpenFst vector file with standard arcs, in 32-bit fields. Per state: final cost,
 // 64-bit arc count; per arc: input label, output label, cost, target.
-#include <cstring>
-#include <limits>
-#include <tuple>
-
-#include <nanobind/stl/tuple.h>
-
 #include "backoff.h"
 
 namespace lattune {
@@ -13,8 +7,7 @@ namespace {
 
 // The bits of each final cost, arc counts, and the arcs' fields. A negative count of states means
 // that the writer did not know it.
-std::tuple<Out<int32_t>, Out<int32_t>, Out<int32_t>> parse_vector_fst(nb::bytes data, size_t at,
-                                                                      int64_t states) {
+nb::tuple parse_vector_fst(nb::bytes data, size_t at, int64_t states) {
   std::string_view bytes = view(data);
   Buffer<int32_t> finals, counts, arcs;
   {
@@ -22,10 +15,8 @@ std::tuple<Out<int32_t>, Out<int32_t>, Out<int32_t>> parse_vector_fst(nb::bytes 
     arcs.reserve(bytes.size() / 4);
     while (states < 0 ? at < bytes.size() : int64_t(finals.size()) < states) {
       require(at + 12 <= bytes.size(), "truncated");
-      int32_t final_bits;
-      uint64_t count;
-      std::memcpy(&final_bits, bytes.data() + at, 4);
-      std::memcpy(&count, bytes.data() + at + 4, 8);
+      const auto final_bits = load<int32_t>(bytes.data() + at);
+      const auto count = load<uint64_t>(bytes.data() + at + 4);
       at += 12;
       require(count <= (bytes.size() - at) / 16, "truncated");
       require(arcs.size() / 4 + count < INT32_MAX, "too many arcs");
@@ -36,20 +27,15 @@ std::tuple<Out<int32_t>, Out<int32_t>, Out<int32_t>> parse_vector_fst(nb::bytes 
       at += 16 * count;
     }
   }
-  return {to_numpy(std::move(finals)), to_numpy(std::move(counts)), to_numpy(std::move(arcs))};
+  return numpy_tuple(finals, counts, arcs);
 }
 
-int32_t bits(float value) {
-  int32_t result;
-  std::memcpy(&result, &value, 4);
-  return result;
-}
+int32_t bits(float value) { return load<int32_t>(&value); }
 
 // An arc for word 0 becomes the final cost; the back-off arc takes its place in label order.
-Out<int32_t> print_backoff_fst(int32_t start, In<int32_t> first_arc, In<int32_t> word,
-                               In<int32_t> target, In<int32_t> backoff, In<float> costs,
-                               In<float> backoff_costs, int32_t backoff_label) {
-  BackoffGraph lm(start, first_arc, word, target, backoff);
+Out<int32_t> print_backoff_fst(const GraphArrays& graph, In<float> costs, In<float> backoff_costs,
+                               int32_t backoff_label) {
+  const BackoffGraph lm(graph);
   require(costs.size() == lm.arcs && backoff_costs.size() == lm.states, "costs differ in size");
   const float *cost = costs.data(), *backoff_cost = backoff_costs.data();
   Buffer<int32_t> out;

@@ -2,15 +2,11 @@
 //
 // A word's label is its topic z if it is in state 0, and else topics + state - 1. The topic of a
 // syntactic word is summed out, so one draw gives both state and topic.
-#include <algorithm>
-
 #include "kernel.h"
 #include "random.h"
 
 namespace lattune {
 namespace {
-
-constexpr int32_t kBos = 0, kEos = 1;
 
 struct Chain {
   const int32_t *word, *document;  // per token
@@ -93,8 +89,12 @@ struct Chain {
           context[j] = rest[j] + s * scale[j];
           cell[j] = context[j] * base + (j ? next[j] : s);
           int n = by_context[cell[j]], total = context_total[context[j]];
-          for (int k = 0; k < j; ++k) n += cell[k] == cell[j], total += context[k] == context[j];
-          above *= n + gamma, below *= total + base * gamma;
+          for (int k = 0; k < j; ++k) {
+            n += cell[k] == cell[j];
+            total += context[k] == context[j];
+          }
+          above *= n + gamma;
+          below *= total + base * gamma;
         }
         passage[s] = above / below;
       }
@@ -156,9 +156,7 @@ nb::tuple hmm_lda_sweeps(In<int32_t> tokens, In<int32_t> document, In<int32_t> l
       else chain.sweep<3>(random, hold_sides);
     }
   }
-  return nb::make_tuple(to_numpy(std::move(chain.label)), to_numpy(std::move(chain.by_word)),
-                        to_numpy(std::move(chain.by_document)),
-                        to_numpy(std::move(chain.by_context)));
+  return numpy_tuple(chain.label, chain.by_word, chain.by_document, chain.by_context);
 }
 
 }  // namespace

@@ -41,7 +41,10 @@ struct Search {
 void narrow(const int32_t* sampled, Search* searches, size_t size) {
   Search* open[kLanes];
   size_t count = 0;
-  for (size_t i = 0; i < size; ++i) open[count] = searches + i, count += searches[i].lines > 1;
+  for (size_t i = 0; i < size; ++i) {
+    open[count] = searches + i;
+    count += searches[i].lines > 1;
+  }
   while (count) {
     size_t left = 0;
     for (size_t i = 0; i < count; ++i) {
@@ -141,7 +144,7 @@ nb::tuple group_keys(In<Key> keys) {
         if (moved.group >= 0) probe(moved.key) = moved;
     }
   }
-  return nb::make_tuple(to_numpy(std::move(group)), to_numpy(std::move(first)));
+  return numpy_tuple(group, first);
 }
 
 }  // namespace

@@ -3,13 +3,21 @@
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/tuple.h>
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <cstdlib>
+#include <cstring>
+#include <limits>
 #include <memory>
+#include <numeric>
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <tuple>
+#include <utility>
 #include <vector>
 #ifdef __linux__
 #include <sys/mman.h>
@@ -18,6 +26,8 @@
 namespace nb = nanobind;
 
 namespace lattune {
+
+constexpr int32_t kBos = 0, kEos = 1;  // the ids of <s> and </s>
 
 template <class T>
 using In = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
@@ -59,11 +69,35 @@ Out<T> to_numpy(std::vector<T, Allocator>&& values) {
   return Out<T>(held->data(), {held->size()}, owner);
 }
 
+template <class... Vectors>
+nb::tuple numpy_tuple(Vectors&... emptied) {
+  return nb::make_tuple(to_numpy(std::move(emptied))...);
+}
+
 inline std::string_view view(const nb::bytes& data) { return {data.c_str(), data.size()}; }
+
+inline bool is_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
+
+template <class T>
+T load(const void* at) {
+  T value;
+  std::memcpy(&value, at, sizeof value);
+  return value;
+}
 
 // Raises ValueError in Python; the caller adds the file and the remedy.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
+}
+
+// Whether `offsets` rises from 0 to `total`.
+template <class T>
+bool covers(const In<T>& offsets, size_t total) {
+  const T* at = offsets.data();
+  size_t size = offsets.size();
+  bool sound = size > 0 && at[0] == 0 && static_cast<size_t>(at[size - 1]) == total;
+  for (size_t i = 1; i < size; ++i) sound &= at[i - 1] <= at[i];
+  return sound;
 }
 
 inline void prefetch(const void* address) {
@@ -79,7 +113,7 @@ std::vector<Registration>& registrations();
 #define LATTUNE_KERNELS(m)                                                            \
   static void register_kernels(nb::module_&);                                         \
   [[maybe_unused]] static const bool registered =                                     \
-      (::lattune::registrations().push_back(register_kernels), true);                 \
+      ::lattune::registrations().emplace_back(register_kernels) != nullptr;           \
   static void register_kernels(nb::module_& m)
 
 }  // namespace lattune

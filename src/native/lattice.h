@@ -1,13 +1,12 @@
 // A checked view of the arrays of a Topology (lattice/batch.py).
 #pragma once
 
-#include <tuple>
-
 #include "kernel.h"
 
 namespace lattune {
 
 constexpr int32_t FINAL = -1;
+constexpr double UNREACHED = std::numeric_limits<double>::infinity();
 
 using TopologyArrays = std::tuple<In<int32_t>, In<int32_t>, In<int32_t>, In<int32_t>>;
 
@@ -17,11 +16,15 @@ struct Topology {
   const int32_t *first_state, *first_arc, *target, *word;
   size_t utterances, states, arcs;
 
-  Topology(const In<int32_t>& first_state_in, const In<int32_t>& first_arc_in,
-           const In<int32_t>& target_in, const In<int32_t>& word_in)
-      : first_state(first_state_in.data()), first_arc(first_arc_in.data()),
-        target(target_in.data()), word(word_in.data()), utterances(first_state_in.size() - 1),
-        states(first_arc_in.size() - 1), arcs(target_in.size()) {
+  explicit Topology(const TopologyArrays& arrays) {
+    const auto& [first_state_in, first_arc_in, target_in, word_in] = arrays;
+    first_state = first_state_in.data();
+    first_arc = first_arc_in.data();
+    target = target_in.data();
+    word = word_in.data();
+    utterances = first_state_in.size() - 1;
+    states = first_arc_in.size() - 1;
+    arcs = target_in.size();
     require(covers(first_state_in, states) && covers(first_arc_in, arcs) && word_in.size() == arcs,
             "the arrays of the lattices do not fit each other");
     bool sound = true;
@@ -34,19 +37,6 @@ struct Topology {
       }
     }
     require(sound, "a lattice has a negative label, a misplaced final arc or an unsorted state");
-  }
-
-  explicit Topology(const TopologyArrays& in)
-      : Topology(std::get<0>(in), std::get<1>(in), std::get<2>(in), std::get<3>(in)) {}
-
-  // Whether `offsets` rises from 0 to `total`.
-  template <class T>
-  static bool covers(const In<T>& offsets, size_t total) {
-    const T* at = offsets.data();
-    size_t size = offsets.size();
-    bool sound = size > 0 && at[0] == 0 && static_cast<size_t>(at[size - 1]) == total;
-    for (size_t i = 1; i < size; ++i) sound &= at[i - 1] <= at[i];
-    return sound;
   }
 
   // The data of an array that must have one value per arc.

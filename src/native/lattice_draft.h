@@ -1,12 +1,6 @@
 // One lattice as a file has it, and its conversion to the sorted, compact form of a batch.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-#include <cstring>
-#include <limits>
-#include <numeric>
-
 #include "lattice.h"
 
 namespace lattune {

@@ -1,7 +1,6 @@
 // Kaldi archives of Lattice and CompactLattice, binary and text.
 #include <charconv>
 #include <unordered_map>
-#include <utility>
 
 #include "lattice_draft.h"
 
@@ -11,8 +10,6 @@ namespace {
 using std::string_view;
 
 struct Incomplete {};  // the bytes end inside an entry
-
-bool blank(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
 
 // The value of a string of digits that fits an int32, or else -1.
 int32_t natural(string_view field) {
@@ -62,9 +59,7 @@ struct Parser {
 
   template <class T>
   T take() {
-    T value;
-    std::memcpy(&value, data.data() + skip(sizeof(T)), sizeof(T));
-    return value;
+    return load<T>(data.data() + skip(sizeof(T)));
   }
 
   template <class T>
@@ -83,7 +78,7 @@ struct Parser {
   bool find_entry() {
     while (at < data.size()) {
       if (data.substr(at, 3) == "\xEF\xBB\xBF") at += 3;
-      else if (blank(data[at])) lines += data[at++] == '\n';
+      else if (is_space(data[at])) lines += data[at++] == '\n';
       else return true;
     }
     return false;
@@ -93,7 +88,7 @@ struct Parser {
     const size_t begin = at;
     key = {};
     in_text = false;
-    for (char c; !blank(c = take<char>());) {
+    for (char c; !is_space(c = take<char>());) {
       require(uint8_t(c) > ' ' && at - begin < 4096, "expected an utterance id");
     }
     key = data.substr(begin, --at - begin);
@@ -129,7 +124,10 @@ struct Parser {
     require(take<int32_t>() == 2125658996, "its symbol table is damaged");
     take_string();
     skip(8);
-    for (int32_t left = take_count<int64_t>(); left; --left) take_string(), skip(8);
+    for (int32_t left = take_count<int64_t>(); left; --left) {
+      take_string();
+      skip(8);
+    }
   }
 
   template <class Cost>
@@ -169,10 +167,10 @@ struct Parser {
     if (end == data.npos) throw Incomplete();
     size_t count = 0;
     while (count < 6) {
-      while (at < end && blank(data[at])) ++at;
+      while (at < end && is_space(data[at])) ++at;
       if (at == end) break;
       const size_t begin = at;
-      while (!blank(data[at])) ++at;
+      while (!is_space(data[at])) ++at;
       fields[count++] = data.substr(begin, at - begin);
     }
     at = end + 1;
@@ -326,11 +324,8 @@ nb::tuple parse_lattices(nb::bytes data, bool at_end, size_t limit, bool keep_id
       problem = error.what();
     }
   }
-  auto arrays = nb::make_tuple(
-      to_numpy(std::move(out.first_state)), to_numpy(std::move(out.first_arc)),
-      to_numpy(std::move(out.target)), to_numpy(std::move(out.word)),
-      to_numpy(std::move(out.graph)), to_numpy(std::move(out.acoustic)),
-      to_numpy(std::move(out.first_frame)), to_numpy(std::move(out.ids)));
+  auto arrays = numpy_tuple(out.first_state, out.first_arc, out.target, out.word, out.graph,
+                            out.acoustic, out.first_frame, out.ids);
   return nb::make_tuple(bytes_list(keys), arrays, bytes_list(parser.spellings), spelled, used,
                         lines, nb::str(problem.c_str()), bytes_list({parser.key})[0],
                         parser.in_text ? parser.lines : 0);

@@ -39,9 +39,9 @@ struct Printer {
     size += bytes.size();
   }
 
-  template <class T>
-  void raw(T value) {
-    put({reinterpret_cast<const char*>(&value), sizeof value});
+  template <class... T>
+  void raw(T... values) {
+    (put({reinterpret_cast<const char*>(&values), sizeof values}), ...);
   }
 
   int32_t id(const DraftArc& arc, size_t i) const {
@@ -49,8 +49,7 @@ struct Printer {
   }
 
   void binary_weight(const DraftArc& arc) {
-    raw(arc.graph);
-    raw(arc.acoustic);
+    raw(arc.graph, arc.acoustic);
     if (!draft.compact) return;
     raw(arc.frames);
     put({draft.ids + arc.ids_at, size_t(arc.frames) * 4});
@@ -62,8 +61,8 @@ struct Printer {
       raw(int32_t(name.size()));
       put(name);
     }
-    raw<int32_t>(2), raw<uint32_t>(0), raw<uint64_t>(3);  // version, flags, properties
-    raw<int64_t>(draft.states ? 0 : -1), raw<int64_t>(draft.states), raw<int64_t>(0);
+    raw(int32_t{2}, uint32_t{0}, uint64_t{3});  // version, flags, properties
+    raw(int64_t{draft.states ? 0 : -1}, int64_t{draft.states}, int64_t{0});  // start, states, arcs
     auto arc = draft.arcs.begin(), end = arc;
     for (int32_t s = 0; s < draft.states; ++s, arc = end) {
       while (end != draft.arcs.end() && end->source == s) ++end;
@@ -71,8 +70,7 @@ struct Printer {
       binary_weight(final ? end[-1] : DraftArc{s, FINAL, 0, 0, NEVER, NEVER, 0});
       raw<int64_t>(end - arc - final);
       for (; arc != end - final; ++arc) {
-        raw(draft.compact ? arc->word : id(*arc, 0));
-        raw(arc->word);
+        raw(draft.compact ? arc->word : id(*arc, 0), arc->word);
         binary_weight(*arc);
         raw(arc->target);
       }
@@ -99,7 +97,10 @@ struct Printer {
       raw('\t');
       number(arc.target);
       raw('\t');
-      if (!draft.compact) number(id(arc, 0)), raw('\t');
+      if (!draft.compact) {
+        number(id(arc, 0));
+        raw('\t');
+      }
       number(arc.word);
     }
     if (arc.graph != 0 || arc.acoustic != 0 || (draft.compact && arc.frames)) {
@@ -123,7 +124,8 @@ struct Printer {
     auto arc = draft.arcs.begin();
     for (int32_t s = 0; s < draft.states; ++s) {
       if (arc == draft.arcs.end() || arc->source != s) {
-        number(s), put(draft.compact ? "\tInfinity,Infinity,\n" : "\tInfinity,Infinity\n");
+        number(s);
+        put(draft.compact ? "\tInfinity,Infinity,\n" : "\tInfinity,Infinity\n");
       }
       while (arc != draft.arcs.end() && arc->source == s) text_line(*arc++);
     }
@@ -133,16 +135,16 @@ struct Printer {
 
 // Returns the lattices without their keys, and where each starts. Arcs that cost +inf are left
 // out: no path uses them, and Kaldi refuses them in text.
-nb::tuple print_lattices(In<int32_t> first_state, In<int32_t> first_arc, In<int32_t> target,
-                         In<int32_t> word, In<float> graph_cost, In<float> acoustic_cost,
-                         In<int64_t> first_frame, In<int32_t> ids, bool binary, bool compact) {
+nb::tuple print_lattices(const TopologyArrays& lattices, In<float> graph_cost,
+                         In<float> acoustic_cost, In<int64_t> first_frame, In<int32_t> ids,
+                         bool binary, bool compact) {
   Printer printer;
   std::vector<int64_t> offsets{0};
   {
     nb::gil_scoped_release released;
-    const Topology t(first_state, first_arc, target, word);
+    const Topology t(lattices);
     const float *graph = t.per_arc(graph_cost), *acoustic = t.per_arc(acoustic_cost);
-    require(first_frame.size() == t.arcs + 1 && Topology::covers(first_frame, ids.size()) &&
+    require(first_frame.size() == t.arcs + 1 && covers(first_frame, ids.size()) &&
                 ids.size() + t.states < INT32_MAX,
             "the transition ids do not fit the arcs");
     const int64_t* frame = first_frame.data();
@@ -168,7 +170,7 @@ nb::tuple print_lattices(In<int32_t> first_state, In<int32_t> first_arc, In<int3
     }
   }
   printer.out.resize(printer.size);
-  return nb::make_tuple(to_numpy(std::move(printer.out)), to_numpy(std::move(offsets)));
+  return numpy_tuple(printer.out, offsets);
 }
 
 }  // namespace

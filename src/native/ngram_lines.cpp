@@ -1,7 +1,5 @@
 // Parsing and printing of the n-gram lines of ARPA files and count files.
-#include <algorithm>
 #include <charconv>
-#include <cmath>
 
 #include "word_table.h"
 

@@ -3,7 +3,6 @@
 #include <nanobind/stl/array.h>
 
 #include <array>
-#include <utility>
 
 #include "kernel.h"
 #include "random.h"
@@ -24,22 +23,29 @@ struct Histogram {
   void insert(int32_t* pair, int32_t size) {
     for (int32_t number = 1; number; pair += 2) {
       require(pair < end, MISFIT);
-      std::swap(size, pair[0]), std::swap(number, pair[1]);
+      std::swap(size, pair[0]);
+      std::swap(number, pair[1]);
     }
   }
 
   void drop_one(int32_t* pair) {
     if (--pair[1]) return;
-    for (; holds(pair + 2); pair += 2) pair[0] = pair[2], pair[1] = pair[3];
+    for (; holds(pair + 2); pair += 2) std::copy_n(pair + 2, 2, pair);
     pair[0] = pair[1] = 0;
   }
 
   void shrink(int32_t* pair) {
     int32_t size = pair[0] - 1;
-    if (size == 1) drop_one(pair);
-    else if (holds(pair + 2) && pair[2] == size) ++pair[3], drop_one(pair);
-    else if (pair[1] == 1) --pair[0];
-    else --pair[1], insert(pair + 2, size);
+    if (size == 1) return drop_one(pair);
+    if (holds(pair + 2) && pair[2] == size) {
+      ++pair[3];
+      drop_one(pair);
+    } else if (pair[1] == 1) {
+      --pair[0];
+    } else {
+      --pair[1];
+      insert(pair + 2, size);
+    }
   }
 
   // The place after the last pair stands for a table of one.
@@ -175,11 +181,16 @@ class Sampler : public Franchise {
   bool unseat(size_t n, int32_t e) {
     Totals& all = totals[restaurant[e]];
     double rest = random_.uniform() * customers[e];
-    --customers[e], --all.customers;
+    --customers[e];
+    --all.customers;
     Histogram sizes = histogram(e);
-    for (int32_t* pair = sizes.begin; sizes.holds(pair); pair += 2)
-      if ((rest -= double(pair[0]) * pair[1]) < 0) return sizes.shrink(pair), false;
-    --tables[e], --all.tables;
+    for (int32_t* pair = sizes.begin; sizes.holds(pair); pair += 2) {
+      if ((rest -= double(pair[0]) * pair[1]) >= 0) continue;
+      sizes.shrink(pair);
+      return false;
+    }
+    --tables[e];
+    --all.tables;
     if (n) unseat(n - 1, parent[e]);
     return true;
   }
@@ -190,9 +201,11 @@ class Sampler : public Franchise {
     double old = customers[e] - d[n] * tables[e];
     double fresh = has_one_table(n) ? 0 : (theta[n] + d[n] * all.tables) * below_[n];
     double rest = random_.uniform() * (old + fresh);
-    ++customers[e], ++all.customers;
+    ++customers[e];
+    ++all.customers;
     if (rest >= old) {
-      ++tables[e], ++all.tables;
+      ++tables[e];
+      ++all.tables;
       if (n) seat(n - 1, parent[e]);
       return true;
     }
@@ -226,8 +239,7 @@ nb::tuple pitman_yor_sweep(Layout layout, Seating seating, In<double> discount, 
     tables.swap(sampler.tables);
     slots.swap(sampler.slots);
   }
-  return nb::make_tuple(to_numpy(std::move(customers)), to_numpy(std::move(tables)),
-                        to_numpy(std::move(slots)), to_numpy(std::move(sums)));
+  return numpy_tuple(customers, tables, slots, sums);
 }
 
 // Each n-gram's probability, and the ln likelihood of the observations from level `lowest` up.
@@ -245,7 +257,8 @@ nb::tuple pitman_yor_predict(Layout layout, Seating seating, In<double> discount
         prob[e] = all.prob(n, e, customers[e], tables[e], n ? prob[all.parent[e]] : all.base());
         if (n < lowest || !all.observed[e]) continue;
         if (all.observed[e] > 1) ln_likelihood += all.observed[e] * std::log(prob[e]);
-        else if ((product *= prob[e]) < 1e-200) ln_likelihood += std::log(product), product = 1;
+        else if ((product *= prob[e]) < 1e-200)
+          ln_likelihood += std::log(std::exchange(product, 1));
       }
     }
   }

@@ -1,8 +1,4 @@
-// The plain lines of HTK SLF files, and the order of their nodes: see lattune/formats/lattices/slf_text.py.
-#include <algorithm>
-#include <cmath>
-#include <numeric>
-
+// The plain lines of HTK SLF files, and the order of their nodes: see formats/lattices/slf_text.py.
 #include "word_table.h"
 
 namespace lattune {
@@ -63,8 +59,7 @@ nb::tuple parse_slf_lines(nb::bytes data, WordTable& table) {
       while (*fields.at != '\n') ++fields.at;
     }
   }
-  return nb::make_tuple(to_numpy(std::move(kinds)), to_numpy(std::move(begins)),
-                        to_numpy(std::move(cells)), to_numpy(std::move(words)));
+  return numpy_tuple(kinds, begins, cells, words);
 }
 
 // The nodes in topological order, which leaves out those on or after a cycle; whether each lies on
@@ -110,8 +105,7 @@ nb::tuple connect_nodes(In<int64_t> source_in, In<int64_t> target_in, In<bool> o
       live[*node] &= leads_on;
     }
   }
-  return nb::make_tuple(to_numpy(std::move(order)), to_numpy(std::move(live)),
-                        to_numpy(std::move(frame)));
+  return numpy_tuple(order, live, frame);
 }
 
 }  // namespace

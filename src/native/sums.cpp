@@ -1,7 +1,4 @@
 // Sums and tallies over 32-bit indices, which NumPy would first widen.
-#include <algorithm>
-#include <utility>
-
 #include "kernel.h"
 
 using namespace lattune;
@@ -34,7 +31,7 @@ Out<double> row_sums(In<int32_t> offsets, In<int32_t> columns, In<double> of_col
     double sum = 0, *out = sums.data();
     each_one(
         offsets, columns, of_column.size(), [&](size_t, int32_t column) { sum += value[column]; },
-        [&](size_t row) { out[row] = sum, sum = 0; });
+        [&](size_t row) { out[row] = std::exchange(sum, 0); });
   }
   return to_numpy(std::move(sums));
 }
@@ -98,8 +95,7 @@ nb::tuple tally_parts(In<int32_t> numbers, In<int64_t> offsets, int32_t least, s
     }
     found.resize(used);
   }
-  return nb::make_tuple(to_numpy(std::move(found)), to_numpy(std::move(part)),
-                        to_numpy(std::move(count)));
+  return numpy_tuple(found, part, count);
 }
 
 }  // namespace

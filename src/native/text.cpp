@@ -5,8 +5,6 @@ using namespace lattune;
 
 namespace {
 
-constexpr int32_t kBos = 0, kEos = 1;
-
 // Sentences as <s> ... </s>, in ids of the chunk's own table. Markers in the text end a sentence,
 // and empty sentences are left out. Each <DOC line gives (token offset, byte offset).
 nb::tuple tokenize(nb::bytes data) {

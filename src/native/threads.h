@@ -23,7 +23,8 @@ void parallel_for(size_t tasks, int jobs, Work work) {
         work(task);
       } catch (...) {
         std::lock_guard<std::mutex> held(lock);
-        if (task < failed) failed = task, error = std::current_exception();
+        if (task < failed) error = std::current_exception();
+        failed = std::min(failed, task);
         next = tasks;
       }
     }

@@ -1,8 +1,6 @@
 // Words numbered in order of first appearance.
 #pragma once
 
-#include <algorithm>
-
 #include "fields.h"
 
 namespace lattune {
@@ -29,7 +27,10 @@ struct Word {
       return;
     }
     char copy[12] = {};
-    if (!padded) std::copy_n(at, n, copy), at = copy;
+    if (!padded) {
+      std::copy_n(at, n, copy);
+      at = copy;
+    }
     low = load<uint64_t>(at) & load<uint64_t>(kMask + kWhole - n);
     high = load<uint32_t>(at + 8) & load<uint32_t>(kMask + kWhole - n + 8);
     high |= static_cast<uint32_t>(n) << 24;

@@ -73,7 +73,7 @@ def best_paths(
     check_scales(lmwt, penalty)
     single = graph_cost.dtype == np.float32
     search: Any = _native.best_paths_single if single else _native.best_paths_double
-    return Paths(*search(*topology.arrays, graph_cost, acoustic_cost, 1 / lmwt, penalty))
+    return Paths(*search(topology.arrays, graph_cost, acoustic_cost, 1 / lmwt, penalty))
 
 
 class NBest(NamedTuple):
@@ -88,7 +88,7 @@ def nbest_paths(topology: Topology, cost: Floats, n: int) -> NBest:
     """
     if n < 1:
         raise InputError(f"an n-best list needs at least 1 entry, not {n}")
-    first_path, *paths = _native.nbest_paths(*topology.arrays, cost, min(n, 2**62))
+    first_path, *paths = _native.nbest_paths(topology.arrays, cost, min(n, 2**62))
     return NBest(first_path, Paths(*paths))
 
 
@@ -108,7 +108,7 @@ def sweep_paths(batch: Lattices, settings: Sequence[tuple[float, float]]) -> Win
     for setting in settings:
         check_scales(*setting)
     first_label, labels, row = _native.sweep_paths(
-        *batch.topology.arrays,
+        batch.topology.arrays,
         batch.graph_cost,
         batch.acoustic_cost,
         np.array([1 / lmwt for lmwt, _ in settings], np.float32),

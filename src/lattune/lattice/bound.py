@@ -61,7 +61,7 @@ class BoundLattices:
 
     def pruned(self, cost: Floats, beam: float) -> "BoundLattices":
         """The paths within `beam` of the best under the per-arc `cost`, and only their events."""
-        slack = _native.arc_slack(*self.topology.arrays, cost)
+        slack = _native.arc_slack(self.topology.arrays, cost)
         kept = self.rebuilt(*self.topology.keeping(np.isfinite(slack) & (slack <= beam)))
         used, event = np.unique(np.append(kept.event, NO_EVENT), return_inverse=True)
         context, gram = self.context[used[1:]], self.gram[used[1:]]

@@ -73,7 +73,7 @@ def confusion_networks(
     """
     networks = Networks(
         *_native.confusion_networks(
-            *topology.arrays,
+            topology.arrays,
             forward_backward(topology, cost).arc,
             paths.offsets,
             paths.arcs,

@@ -20,7 +20,7 @@ def oracle_errors(batch: Lattices, references: Sequence[Sequence[int]]) -> Ints:
     """The least edit distance from a path to each row of labels; its length if there is no path."""
     lengths = np.array([len(row) for row in references], np.int32)
     errors = _native.oracle_errors(
-        *batch.topology.arrays,
+        batch.topology.arrays,
         batch.graph_cost.astype(float) + batch.acoustic_cost,
         offsets_of(lengths),
         np.array([label for row in references for label in row], np.int32),

@@ -18,7 +18,7 @@ class Posteriors(NamedTuple):
 
 def forward_backward(topology: Topology, cost: Floats) -> Posteriors:
     """A path weighs exp(-cost)."""
-    return Posteriors(*_native.forward_backward(*topology.arrays, cost))
+    return Posteriors(*_native.forward_backward(topology.arrays, cost))
 
 
 def sample_paths(topology: Topology, posteriors: Posteriors, draws: int, seed: int) -> Paths:

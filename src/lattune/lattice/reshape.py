@@ -26,7 +26,7 @@ def pruned(
     Each lattice's beam narrows until it meets the limits, but never drops a best path.
     """
     old = batch.topology
-    slack = _native.arc_slack(*old.arrays, cost)
+    slack = _native.arc_slack(old.arrays, cost)
     keep = np.isfinite(slack) & (slack <= beam)
     if max_arcs is not None:
         keep &= _within(old, slack, old.target != FINAL, np.full(len(batch), max_arcs))

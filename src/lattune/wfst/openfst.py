@@ -22,8 +22,7 @@ _SYMBOL_TABLE_FLAGS, _ALIGNED_FLAG = (1, 2), 4
 def encode_fst(wfst: BackoffWfst, backoff_label: int) -> bytes:
     """A vector FST, sorted by input label, whose back-off arcs are `backoff_label`:epsilon."""
     graph = wfst.graph
-    arrays = (graph.first_arc, graph.word, graph.target, graph.backoff)
-    body = _native.print_backoff_fst(graph.start, *arrays, *wfst.single_costs, backoff_label)
+    body = _native.print_backoff_fst(graph.arrays, *wfst.single_costs, backoff_label)
     names = b"".join(struct.pack("<i", len(name)) + name for name in (b"vector", b"standard"))
     sizes = (graph.start, len(graph.backoff), 0)
     header = struct.pack("<iIQqqq", 2, 0, _EXPANDED_MUTABLE_INPUT_SORTED, *sizes)

@@ -154,7 +154,7 @@ def print_kaldi(batch: Lattices, *, binary: bool, compact: bool) -> list[memoryv
         raise InputError("lattices read with transition_ids=False cannot be written")
     try:
         data, offsets = _native.print_lattices(
-            *batch.topology.arrays,
+            batch.topology.arrays,
             batch.graph_cost,
             batch.acoustic_cost,
             batch.first_frame,
