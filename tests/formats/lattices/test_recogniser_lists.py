@@ -14,7 +14,6 @@ from lattune.errors import InputError
 from lattune.formats.detect import holds_lists
 from lattune.formats.lattices.recogniser_lists import (
     checked_lists,
-    list_folder_files,
     read_list_folder,
     read_lists,
 )
@@ -210,7 +209,6 @@ def test_espnet(job):
     score.with_suffix(".gz").write_bytes(gzip.compress(score.read_text().encode("utf-16")))
     score.unlink()
     assert is_list_folder("d")
-    assert set(list_folder_files("d")) == set(Path(job).glob("*/*"))
     assert read_list_folder("d") == {
         "u": [("A B", -1), *((f"W{n}", -n - 0.5) for n in range(2, 12))],
         "v": [("", 0)],
