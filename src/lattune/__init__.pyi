@@ -6,6 +6,7 @@ from .adapt.unsupervised import adapt_unsupervised as adapt_unsupervised
 from .api.lattices.confusions import confusions as confusions
 from .api.lattices.confusions import write_confusions as write_confusions
 from .api.lattices.copies import copy_lattices as copy_lattices
+from .api.lattices.copies import lattice_words as lattice_words
 from .api.lattices.copies import prune_lattices as prune_lattices
 from .api.lattices.copies import write_nbest as write_nbest
 from .api.lattices.decode import decode as decode
@@ -15,8 +16,8 @@ from .api.lattices.rescore import rescore as rescore
 from .api.lattices.stats import lattice_stats as lattice_stats
 from .api.lattices.sweep import sweep as sweep
 from .api.lattices.word_times import timed_words as timed_words
-from .api.lattices.words import lattice_words as lattice_words
 from .api.lm.build import build as build
+from .api.lm.build import sample_pitman_yor as sample_pitman_yor
 from .api.lm.compile import compile_lm as compile_lm
 from .api.lm.compile import from_pynini as from_pynini
 from .api.lm.compile import to_pynini as to_pynini
@@ -24,7 +25,6 @@ from .api.lm.count import count as count
 from .api.lm.edit import boost as boost
 from .api.lm.edit import prune as prune
 from .api.lm.language_model import LanguageModel as LanguageModel
-from .api.lm.pitman_yor import sample_pitman_yor as sample_pitman_yor
 from .api.lm.topic_perplexity import topic_perplexity as topic_perplexity
 from .api.scoring.compare import compare as compare
 from .api.scoring.compare import compare_many as compare_many

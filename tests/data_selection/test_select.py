@@ -17,9 +17,15 @@ from plain_models import Interpolated
 import lattune
 from lattune.api.text import select as task
 from lattune.api.text.select import select
-from lattune.data_selection.pool import Chunk, numbered_lines
 from lattune.data_selection.ranking import Ranking
-from lattune.data_selection.scores import LineScorer, LineScores, sample_lines, score_chunk
+from lattune.data_selection.scores import (
+    Chunk,
+    LineScorer,
+    LineScores,
+    numbered_lines,
+    sample_lines,
+    score_chunk,
+)
 from lattune.io import files
 
 

@@ -9,9 +9,8 @@ from lattice_samples import all_paths, lattice_lists, pack, unpack
 from plain_edits import edit_distance
 
 from lattune.lattice.batch import FINAL
-from lattune.lattice.best_path import NO_PATH, best_paths, sweep_paths
+from lattune.lattice.best_path import NO_PATH, best_paths, oracle_errors, sweep_paths
 from lattune.lattice.costs import scaled_costs
-from lattune.lattice.measures import oracle_errors
 from lattune.lattice.reshape import pruned, united
 
 

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattune import _native
-from lattune.scoring.alignment import RULES, align_transcripts
+from lattune.scoring.alignment import align_transcripts
+from lattune.scoring.counts import RULES
 
 both_rules = pytest.mark.parametrize("align", RULES)
 sentences = st.lists(st.sampled_from("abc"), max_size=40)

@@ -14,10 +14,16 @@ from scipy import stats
 
 from lattune.api.scoring.compare import compare, compare_many
 from lattune.errors import InputError
-from lattune.scoring.alignment import CORRECT, INSERTION, align_transcripts
+from lattune.scoring.alignment import align_transcripts
 from lattune.scoring.comparison import TESTS, compare_alignments
-from lattune.scoring.mapsswe import segment_differences
-from lattune.scoring.significance import binomial_test, bootstrap, holm, wilcoxon
+from lattune.scoring.counts import CORRECT, INSERTION
+from lattune.scoring.significance import (
+    binomial_test,
+    bootstrap,
+    holm,
+    segment_differences,
+    wilcoxon,
+)
 
 quick = settings(max_examples=60, derandomize=True, deadline=None)
 

@@ -21,9 +21,8 @@ from lattune.formats.lattices.symbols import read_symbols, write_symbols
 from lattune.formats.lm.fst import read_wfst
 from lattune.ngram.symbols import SymbolTable
 from lattune.wfst.backoff import END
-from lattune.wfst.bridge import from_pynini, to_pynini
 from lattune.wfst.decompile import decompile
-from lattune.wfst.openfst import decode_fst, encode_fst
+from lattune.wfst.openfst import decode_fst, encode_fst, from_pynini, to_pynini
 
 WORDS = ["c", "a", "b"]
 SYMBOLS = SymbolTable.from_words(["c", "#0", "a", "b", "<s>", "</s>"])

@@ -24,7 +24,7 @@ from lattune.api.options import AdaptOptions, taking
 from lattune.arrays import Floats
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.lattices.batches import Inputs
+from lattune.io.specifiers import Inputs
 from lattune.lattice.confusion import Networks, confusion_networks
 from lattune.lattice.decoding import Decoding
 from lattune.scoring.alignment import Transcripts

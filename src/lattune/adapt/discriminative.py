@@ -16,12 +16,12 @@ from lattune.api.lm.sources import Sources, model_spec
 from lattune.api.options import RunOptions, taking
 from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.parameters import write_parameters
 from lattune.formats.text.corpus import Text, read_corpus
 from lattune.io.atomic import together
 from lattune.io.files import PathLike
+from lattune.io.specifiers import Inputs
 from lattune.lattice.batch import Lattices
 from lattune.parallel import map_ordered
 from lattune.progress import track

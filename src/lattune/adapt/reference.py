@@ -11,7 +11,8 @@ from lattune.formats.text.corpus import is_path
 from lattune.formats.transcripts.kaldi_data import transcripts_of
 from lattune.io.files import PathLike, read_fields
 from lattune.ngram.symbols import SymbolTable
-from lattune.scoring.alignment import DELETION, INSERTION, Transcripts, align_transcripts
+from lattune.scoring.alignment import Transcripts, align_transcripts
+from lattune.scoring.counts import DELETION, INSERTION
 
 
 class Reference:

@@ -23,11 +23,10 @@ from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lm.parameters import given_parameters
 from lattune.formats.text.corpus import is_path
 from lattune.io.files import PathLike
-from lattune.io.specifiers import listed_inputs
+from lattune.io.specifiers import Inputs, listed_inputs
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import used_entries

@@ -16,7 +16,7 @@ from lattune.api.options import AdaptOptions, taking
 from lattune.errors import InputError
 from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topics.weights import check_mixture
-from lattune.formats.lattices.batches import Inputs
+from lattune.io.specifiers import Inputs
 from lattune.lattice.decoding import Decoding, Hypotheses
 
 _SETTLED = 0.01  # of the utterances changed

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattune.arrays import Floats, bin_sums
-from lattune.data_selection.pool import numbered_lines
-from lattune.data_selection.scores import LineScores
+from lattune.data_selection.scores import LineScores, numbered_lines
 from lattune.errors import InputError
 from lattune.io.files import PathLike
 

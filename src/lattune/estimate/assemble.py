@@ -10,7 +10,6 @@ import numpy as np
 from lattune.arrays import Floats, Indices, Mask
 from lattune.errors import InputError
 from lattune.estimate.features import Feature
-from lattune.estimate.fixed import FixedComponent
 from lattune.estimate.mixture import Mixture, Term
 from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameter, Parameters
@@ -19,7 +18,7 @@ from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.smoothed import SmoothedComponent, weighted_sd
 from lattune.estimate.smoothing import is_sampled, smoother_named
 from lattune.estimate.spec import ModelSpec, per_order
-from lattune.estimate.subset import Component
+from lattune.estimate.subset import Component, FixedComponent
 from lattune.ngram.construct import unite
 from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.index import NgramIndex

@@ -36,22 +36,18 @@ class DocumentCounts:
     def _by_part(self, labels: Sequence[str] | None) -> tuple[Ints, Floats, int]:
         """Each (entry, part) pair's entry and count, and the number of parts."""
         if labels is None:
-            return (
-                self.entry,
-                self.count.astype(float),
-                _distinct(self.document),
-            )
+            return (self.entry, self.count.astype(float), _distinct(self.document))
         part = np.unique(labels, return_inverse=True)[1].astype(np.int32).take(self.document)
         entry, parts = self.entry.copy(), _distinct(part)
         pairs, rank = _native.sort_pairs(entry, part, 0, 1)
         return entry[:pairs], bin_sums(rank, self.count), parts
 
-    def frequency(self, labels: Sequence[str] | None = None) -> Floats:
+    def frequency(self, labels: Sequence[str] | None) -> Floats:
         """The share of parts that hold each n-gram. A part is a document, or all with one label."""
         entry, _, parts = self._by_part(labels)
         return np.bincount(entry, minlength=self.size) / parts
 
-    def entropy(self, labels: Sequence[str] | None = None) -> Floats:
+    def entropy(self, labels: Sequence[str] | None) -> Floats:
         """-Σ p ln p / ln(parts), where p is the share of an n-gram's occurrences in a part."""
         entry, count, parts = self._by_part(labels)
         total = np.maximum(bin_sums(entry, count, self.size), 1)

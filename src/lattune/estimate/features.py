@@ -12,7 +12,6 @@ import numpy as np
 
 from lattune.arrays import Floats, Ints, bin_sums
 from lattune.errors import InputError
-from lattune.estimate.fixed import implied_history_counts
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.topics.labelled import any_word_share, last_word_share, next_word_share
 from lattune.ngram.corpus import Corpus, NgramCounts
@@ -42,10 +41,25 @@ def _effective(part: PreparedSource, _: str) -> Floats | None:
     return np.concatenate([[0.0], *by_order])
 
 
+def _implied_history_counts(model: BackoffModel) -> Floats:
+    """An estimate of each context's count, for count merging of a model that has no counts.
+
+    Interpolated discounting gives backoff(h) = D · N1+(h•) / c(h). This solves for c(h) with
+    D = 0.75, and takes at least one count per follower. The root has no back-off weight, so its
+    count is the number of bigrams, as under Kneser-Ney.
+    """
+    index = model.index
+    followers = np.diff(index.first_child).astype(float)
+    count = followers * (0.75 * np.exp(-model.ln_backoff)).clip(1, 1e6)
+    if index.order > 1:
+        count[0] = followers[index.span(1)].sum()
+    return count
+
+
 def _summed(of_ngram: Compute) -> Compute:
     def of_history(part: PreparedSource, argument: str) -> Floats | None:
         if isinstance(part.content, BackoffModel):
-            return implied_history_counts(part.content)
+            return _implied_history_counts(part.content)
         values, index = of_ngram(part, argument), part.index
         return None if values is None else bin_sums(index.history, values, index.context_count)
 

@@ -7,12 +7,11 @@ from functools import reduce
 import numpy as np
 
 from lattune.arrays import Floats, Indices, Longs, Mask, bin_sums
-from lattune.estimate.fixed import FixedComponent
 from lattune.estimate.incidence import Incidence
 from lattune.estimate.mixture import Mixture
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.prepared_source import PreparedSource
-from lattune.estimate.subset import IndexSubset
+from lattune.estimate.subset import FixedComponent, IndexSubset
 from lattune.ngram.binding import Events
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import LN_ZERO, BackoffModel, ln_or_floor

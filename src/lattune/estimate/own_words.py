@@ -22,7 +22,7 @@ import numpy as np
 from lattune.arrays import Floats, Indices, Longs, bin_sums
 from lattune.estimate.parameters import Parameter
 from lattune.ngram.binding import Events
-from lattune.ngram.index import ABSENT, NgramIndex
+from lattune.ngram.index import ABSENT
 
 ORDER = 3
 NEAR_UTTERANCES = 8.0  # a count fades by e over this distance
@@ -45,15 +45,6 @@ class Support(NamedTuple):
 
     def take(self, events: Indices) -> "Support":
         return Support(self.ngram.take(events, 1), self.total.take(events, 1))
-
-
-def _suffixes(index: NgramIndex, entries: Indices, length: int) -> Longs:
-    """The suffix of each entry that has this many words; ABSENT for a shorter entry."""
-    if length > index.order:
-        return np.full(len(entries), ABSENT)
-    for longer in range(index.order, length, -1):
-        entries = np.where(entries >= index.starts[longer], index.backoff[entries], entries)
-    return np.where(entries >= index.starts[length], entries, ABSENT).astype(np.int64)
 
 
 class _Tally:
@@ -96,7 +87,7 @@ class OwnCounts:
         """`events` are on the lecture's own index, and each occurs `count` times, above 0."""
         self.index, self.tallies = events.index, []
         for n in range(1, ORDER + 1):
-            gram = _suffixes(self.index, events.gram, n)
+            gram = self.index.suffixes(events.gram, n)
             listed = gram != ABSENT
             gram, rest = gram[listed], (utterance[listed], count[listed], utterances)
             history = self.index.history[gram].astype(np.int64)
@@ -107,8 +98,8 @@ class OwnCounts:
         counts: list[Floats] = []
         totals: list[Floats] = []
         for n, (grams, histories) in enumerate(self.tallies, 1):
-            counts += grams.others(_suffixes(self.index, events.gram, n), utterance)
-            totals += histories.others(_suffixes(self.index, events.context, n - 1), utterance)
+            counts += grams.others(self.index.suffixes(events.gram, n), utterance)
+            totals += histories.others(self.index.suffixes(events.context, n - 1), utterance)
         return Support(np.array(counts), np.array(totals))
 
 

@@ -16,7 +16,7 @@ from lattune.estimate.topics.labelled import recounted
 from lattune.ngram.construct import index_rows
 from lattune.ngram.corpus import Corpus, NgramCounts, count_ngrams
 from lattune.ngram.index import NgramIndex
-from lattune.ngram.model import BackoffModel, exp_or_zero
+from lattune.ngram.model import BackoffModel
 from lattune.ngram.vocabulary import BOS_ID, EOS_ID, NO_WORD, UNKNOWN_SPELLINGS, Vocabulary
 
 log = logging.getLogger(__name__)
@@ -53,40 +53,19 @@ class PreparedSource:
         return DocumentCounts(self.index, self.corpus, self.jobs)
 
 
-def _vocabulary_of(source: Source) -> Vocabulary:
-    content = source.content
-    return content.vocabulary if isinstance(content, Corpus) else content.index.vocabulary
-
-
 def unknown_spelling(sources: Sequence[Source], vocabulary: Vocabulary | None) -> str:
     """That of the vocabulary, or else of the first source that has the unknown word."""
-    all_words = [
-        vocabulary.words if vocabulary else (),
-        *(_vocabulary_of(s).words for s in sources),
-    ]
+    all_words = [vocabulary.words if vocabulary else (), *(s.vocabulary.words for s in sources)]
     found = (name for words in all_words for name in UNKNOWN_SPELLINGS if name in words)
     return next(found, UNKNOWN_SPELLINGS[0])
-
-
-def _with_unknown(vocabulary: Vocabulary, spelling: str) -> Vocabulary:
-    if vocabulary.unknown_id != NO_WORD:
-        return vocabulary
-    return Vocabulary([*vocabulary.words, spelling])
 
 
 def commonest_words(sources: Sequence[Source], size: int) -> Vocabulary:
     """The words with the highest mean relative frequency over the sources."""
     total: Counter[str] = Counter()
-    for content in (source.content for source in sources):
-        if isinstance(content, Corpus):
-            words, mass = content.vocabulary.words, np.bincount(content.tokens).astype(float)
-        elif isinstance(content, NgramCounts):
-            words, mass = content.index.vocabulary.words, content.count[content.index.span(1)] * 1.0
-        else:
-            words = content.index.vocabulary.words
-            mass = exp_or_zero(content.ln_prob[content.index.span(1)])
-        mass = mass[EOS_ID + 1 :]
-        total.update(dict(zip(words[EOS_ID + 1 :], (mass / mass.sum()).tolist(), strict=True)))
+    for source in sources:
+        words, mass = source.vocabulary.words[EOS_ID + 1 :], source.word_mass()[EOS_ID + 1 :]
+        total.update(dict(zip(words, (mass / mass.sum()).tolist(), strict=True)))
     return Vocabulary(sorted(total, key=lambda word: (-total[word], word))[:size])
 
 
@@ -107,9 +86,10 @@ def prepare(
         return PreparedSource(
             source, _restricted_model(source.name, _respelled(content, spelling), order, vocabulary)
         )
-    own = _vocabulary_of(source)
+    own = source.vocabulary
     vocabulary = (vocabulary or own).spelling_unknown(spelling)
-    vocabulary = _with_unknown(vocabulary, spelling) if unk else vocabulary
+    if unk and vocabulary.unknown_id == NO_WORD:
+        vocabulary = Vocabulary([*vocabulary.words, spelling])
     outside = vocabulary.unknown_id if unk else NO_WORD
     if vocabulary is not own:
         _report_outside(source.name, own, vocabulary, "count as <unk>" if unk else "are left out")

@@ -139,4 +139,5 @@ def _listed(name: str, value: Any, kind: Callable[[Any], object]) -> tuple[Any, 
     try:
         return tuple(kind(item) for item in items if item != "")
     except (TypeError, ValueError):
-        raise InputError(f"{name}: expected values separated by commas, found `{value}`") from None
+        shown = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+        raise InputError(f"{name}: expected values separated by commas, found `{shown}`") from None

@@ -1,4 +1,4 @@
-"""The part of an index that has to be computed for an objective (Hsu 2009, 7.3.2)."""
+"""The part of an index that an objective needs (Hsu 2009, 7.3.2), and components on it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from lattune.arrays import Floats, Indices, Mask
 from lattune.ngram.index import NgramIndex
+from lattune.ngram.model import BackoffModel, exp_or_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +88,15 @@ class Component(Protocol):
 
     def on(self, selection: IndexSubset) -> Callable[[Floats], Estimate]:
         """Does once all that does not depend on the parameter values."""
+
+
+@dataclass(frozen=True, eq=False)
+class FixedComponent:
+    """A finished model."""
+
+    model: BackoffModel
+
+    def on(self, selection: IndexSubset) -> Callable[[Floats], Estimate]:
+        prob = exp_or_zero(self.model.ln_prob[selection.entries])
+        estimate = Estimate(prob, np.exp(self.model.ln_backoff[selection.contexts]), None)
+        return lambda _: estimate

@@ -4,7 +4,7 @@ import codecs
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from typing import Literal, TypeGuard
@@ -94,6 +94,38 @@ def refuse_symbol_table(head: bytes, name: PathLike) -> None:
             f"{name}: is a symbol table, whose numbers are labels and not counts; "
             "give text here, and give this file to --vocab if the model should have its words"
         )
+
+
+_OFFICE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")
+_LEAST_MENDED = 0.03  # of the words; prose has about 0.2
+_MARKS = re.compile(r"</?DOC\b.*|<\S+>")
+_PUNCTUATION = re.compile(r"^\W+|\W+$")
+
+
+def is_pdf(head: bytes, suffix: str = "") -> bool:
+    return head.lstrip().startswith(b"%PDF-") or (suffix == ".pdf" and b"%PDF-" in head[:1024])
+
+
+def refuse_office(head: bytes, name: PathLike) -> None:
+    if head.startswith(_OFFICE):
+        raise InputError(f"{name}: is an office file or an archive; save it as PDF, HTML or text")
+
+
+def is_document(path: PathLike, known: Container[str]) -> bool:
+    """Prose is told by its words that the lattices have only without capitals and punctuation."""
+    head = next(read_blocks(path, 1 << 16), b"")
+    if is_pdf(head):
+        return True
+    text = head.decode(wide_encoding(head) or "utf-8", "ignore").replace("\r", "")
+    if "\0" in text or DATA_LINE.search(text.lstrip("\ufeff").encode()):
+        return False
+    if markup_of(text[:SNIFFED_CHARACTERS], suffix_of(path)):
+        return True
+    words = _MARKS.sub("", text).split()
+    bare = [_PUNCTUATION.sub("", word) for word in words if word not in known]
+    mended = sum(word in known or word.lower() in known or word.upper() in known for word in bare)
+    is_prose = mended > _LEAST_MENDED * (mended + len(words) - len(bare))
+    return is_prose and not looks_like_counts(text.encode(), path)
 
 
 # Models
@@ -261,3 +293,65 @@ def is_lm_source(archive: Archive) -> bool:
     rows = [fields for line in head.split(b"\n")[:200] if (fields := line.split())]
     is_prose = 2 * sum(not row[0].isdigit() and len(row) > 1 for row in rows) > len(rows)
     return is_prose or bool(DATA_LINE.search(head))
+
+
+# Transcripts
+
+CTM_MARKS = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
+TRN_ID = re.compile(r"(.*)\(([^()]+)\)")  # a line's last field
+_SECONDS = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?")
+
+
+def _is_seconds(field: str) -> bool:
+    return _SECONDS.fullmatch(field) is not None
+
+
+def fits_stm(fields: list[str]) -> bool:
+    return len(fields) >= 5 and _is_seconds(fields[3]) and _is_seconds(fields[4])
+
+
+def fits_ctm(fields: list[str]) -> bool:
+    """After the confidence, a line may give a type and a speaker."""
+    return (
+        5 <= len(fields) <= 8
+        and (fields[4].upper() in CTM_MARKS or (_is_seconds(fields[2]) and _is_seconds(fields[3])))
+        and (len(fields) == 5 or _is_seconds(fields[5]) or fields[5].upper() in ("NA", "NAN", "*"))
+    )
+
+
+def transcript_kind(rows: Sequence[list[str]], name: str, flag: str) -> str:
+    """Most lines decide, so that a damaged one is reported and does not change the format."""
+    firsts = {fields[0] for fields in rows}
+    distinct = len(firsts) == len(rows)
+    share = {"stm": sum(map(fits_stm, rows)), "ctm": sum(map(fits_ctm, rows))}
+    share["trn"] = sum(bool(TRN_ID.fullmatch(fields[-1])) for fields in rows)
+    # Kaldi text of word numbers has numbers where times would be, but no fractions.
+    if distinct and not any("." in field for fields in rows for field in fields[2:5]):
+        share["stm"] = share["ctm"] = 0
+    best = max(share.values())
+    if 2 * best <= len(rows):
+        return "text"
+    forms = [form for form, fitting in share.items() if fitting == best]
+    if forms == ["trn"] and distinct and all(re.fullmatch(r"[^(]*\d.*", f) for f in firsts):
+        forms.append("text")
+    if len(forms) > 1:
+        raise InputError(f"{name}: could be {' or '.join(forms)}; say which with {flag}")
+    return forms[0]
+
+
+def refuse_segments(rows: Iterable[Sequence[str]], path: PathLike) -> None:
+    """Refuses transcripts whose words are all `recording begin end`."""
+    first = list(islice(rows, 200))
+    try:
+        times = [(float(begin), float(end)) for _, begin, end in first]
+    except ValueError:
+        return
+    # Kaldi text of word numbers has neither fractions nor names.
+    if all(begin < end or end == -1 for begin, end in times) and any(
+        "." in end or (len(first) >= 10 and not recording.isdecimal())
+        for recording, _, end in first
+    ):
+        raise InputError(
+            f"{path}: is a segments file, with times and no words; give transcripts, "
+            "`utterance-id words`, such as the data folder's `text`"
+        )

@@ -15,7 +15,7 @@ from lattune.arrays import Floats, Ints
 from lattune.lattice.batch import FINAL, Topology
 from lattune.lattice.compose import NO_EVENT, Composition, Queries
 from lattune.wfst.backoff import END, NO_ARC, NO_STATE, BackoffGraph, BackoffWfst
-from lattune.wfst.bridge import import_pynini, to_pynini
+from lattune.wfst.openfst import import_pynini, to_pynini
 
 _Rows = list[list[tuple[int, int, int]]]  # per state, each arc's target, source arc and event
 _DELTA = 1e-4

@@ -9,8 +9,7 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Floats, Longs, Mask, offsets_of
 from lattune.lattice.batch import FINAL, Lattices, Topology
-from lattune.lattice.best_path import Paths
-from lattune.lattice.measures import utterance_frames
+from lattune.lattice.best_path import Paths, utterance_frames
 
 
 def pruned(

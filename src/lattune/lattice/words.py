@@ -11,7 +11,8 @@ from lattune.errors import InputError
 from lattune.lattice.batch import Lattices, Topology, Written
 from lattune.lattice.best_path import Paths
 from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
-from lattune.scoring.alignment import SUBSTITUTION, align_transcripts
+from lattune.scoring.alignment import align_transcripts
+from lattune.scoring.counts import SUBSTITUTION
 
 
 def check_labels(

@@ -1,12 +1,13 @@
 """Text as word ids, and its n-gram counts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lattune import _native
 from lattune.arrays import Indices, Ints, Longs
-from lattune.ngram.construct import find_suffixes
+from lattune.ngram.construct import find_suffixes, unite
 from lattune.ngram.index import NgramIndex
 from lattune.ngram.vocabulary import BOS_ID, NO_WORD, Vocabulary
 
@@ -40,26 +41,28 @@ class NgramCounts:
         count[place] = self.count
         return NgramCounts(index, count)
 
-    def left_neighbours(self, order: int) -> Ints:
-        """N1+(•g): how many distinct words come before each n-gram of an order."""
-        index = self.index
+    def continuation(self, order: int) -> Indices:
+        """Kneser-Ney's counts: N1+(•g), the distinct words before g, or else its raw count."""
+        index, span = self.index, self.index.span(order)
+        raw = self.count[span]
         if order == index.order:
-            return np.zeros(index.starts[-1] - index.starts[-2], np.int32)
+            return raw
         above = index.span(order + 1)
         suffixes = index.backoff[above]
         if not self.count[above].all():
             suffixes = suffixes[self.count[above] > 0]
-        return _native.tally(suffixes, index.starts[order], above.start - index.starts[order])
-
-    def continuation(self, order: int) -> Indices:
-        """Kneser-Ney's counts: `left_neighbours`, or the raw count where there are none."""
-        raw = self.count[self.index.span(order)]
-        if order == self.index.order:
-            return raw
-        left = self.left_neighbours(order)
+        left = _native.tally(suffixes, span.start, len(raw))
         count = left.view(np.uint32) if raw.dtype == np.uint32 else left.astype(raw.dtype)
         np.copyto(count, raw, where=left == 0)
         return count
+
+
+def summed(parts: Sequence[NgramCounts]) -> NgramCounts:
+    index, places = unite([part.index for part in parts])
+    total = np.zeros(len(index), np.int64)
+    for part, place in zip(parts, places, strict=True):
+        total[place] += part.count
+    return NgramCounts(index, total)
 
 
 def count_ngrams(corpus: Corpus, order: int, jobs: int = 1) -> NgramCounts:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Indices, Ints, Mask
+from lattune.arrays import Indices, Ints, Longs, Mask
 from lattune.ngram.vocabulary import BOS_ID, NO_WORD, Vocabulary
 
 ROOT = 0
@@ -62,11 +62,11 @@ class NgramIndex:
             self.first_child, self.word, self._sampled_word, contexts, words, jobs
         )
 
-    def locate(self, rows: Ints, jobs: int = 1) -> Ints:
+    def locate(self, rows: Ints) -> Ints:
         """The entry of each row of word ids, or `ABSENT`."""
         entries = np.where(rows[:, 0] == NO_WORD, ABSENT, rows[:, 0] + 1)
         for column in rows.T[1:]:
-            entries = self.find(entries, column, jobs)
+            entries = self.find(entries, column)
         return entries
 
     def entries_ending_at(self, tokens: Ints, jobs: int = 1) -> Iterator[Ints]:
@@ -85,6 +85,14 @@ class NgramIndex:
             rows[:, column] = self.word[entries]
             entries = self.history[entries]
         return rows
+
+    def suffixes(self, entries: Indices, length: int) -> Longs:
+        """The last `length` words of each entry; `ABSENT` if it has fewer."""
+        if length > self.order:
+            return np.full(len(entries), ABSENT)
+        for longer in range(self.order, length, -1):
+            entries = np.where(entries >= self.starts[longer], self.backoff[entries], entries)
+        return np.where(entries >= self.starts[length], entries, ABSENT).astype(np.int64)
 
     def spell(self, entry: int) -> str:
         words = []

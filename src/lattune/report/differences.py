@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from lattune.scoring.alignment import CORRECT, DELETION, INSERTION, align_transcripts
+from lattune.scoring.alignment import align_transcripts
+from lattune.scoring.counts import CORRECT, DELETION, INSERTION
 
 Words = Sequence[str]
 

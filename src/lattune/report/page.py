@@ -8,8 +8,8 @@ from typing import Any
 import jinja2
 
 from lattune.io.files import PathLike, write_text
+from lattune.report.chart import confidence_chart, step_charts, topic_chart, training_charts
 from lattune.report.differences import Piece, differences
-from lattune.report.steps import confidence_chart, step_charts, topic_chart, training_charts
 
 LEVEL = 0.05  # of significance
 # These keep the page of 60 lectures to a few MB.

@@ -1,11 +1,12 @@
 """The alignment of hypotheses with their references, from which every count and test is read."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,25 +14,12 @@ from numpy.typing import NDArray
 from lattune import _native
 from lattune.arrays import Ints, Longs, offsets_of
 from lattune.errors import InputError, some
-from lattune.scoring.counts import CORRECT, DELETION, INSERTION, RULES, SUBSTITUTION, ErrorCounts
+from lattune.io.files import split_fields
+from lattune.scoring.counts import DELETION, INSERTION, RULES, SUBSTITUTION, ErrorCounts
 from lattune.scoring.networks import Marked, best_path
-
-__all__ = [
-    "CORRECT",
-    "DELETION",
-    "INSERTION",
-    "RULES",
-    "SUBSTITUTION",
-    "Alignment",
-    "Transcripts",
-    "align_transcripts",
-    "words_of",
-]
 
 # Utterance id to words: a list, or a string to be split at ASCII white space.
 Transcripts = Mapping[str, Sequence[str]]
-
-_WORD = re.compile(r"\S+", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +130,7 @@ def speaker_in_id(key: str) -> str:
 
 
 def words_of(text: Sequence[str]) -> Sequence[str]:
-    if not isinstance(text, str):
-        return text
-    # The only white space that is printable is the plain one.
-    return text.split() if text.isprintable() else _WORD.findall(text)
+    return split_fields(text) if isinstance(text, str) else text
 
 
 def _numbered(rows: list[Sequence[str]], id_of: dict[str, int]) -> tuple[Ints, Longs]:
@@ -165,3 +150,54 @@ def _pooled(table: Longs, missing: Sequence[str]) -> ErrorCounts:
         wrong_utterances=int(table[:, SUBSTITUTION:].any(axis=1).sum()),
         missing=tuple(missing),
     )
+
+
+class Edit(NamedTuple):
+    kind: str  # C (correct), S, D or I
+    reference: str  # empty where that side has no word
+    hypothesis: str
+
+
+class ErrorAnalysis:
+    """The errors of one system. Each part is computed when first asked for."""
+
+    def __init__(self, alignment: Alignment) -> None:
+        self._alignment = alignment
+
+    @cached_property
+    def counts(self) -> ErrorCounts:
+        return self._alignment.counts()
+
+    @cached_property
+    def by_speaker(self) -> dict[str, ErrorCounts]:
+        a = self._alignment
+        return a.counts_by(dict(zip(a.ids, a.speakers, strict=True)))
+
+    @cached_property
+    def by_lecture(self) -> dict[str, ErrorCounts]:
+        a = self._alignment
+        lectures = a.lectures or [re.sub(r"(?<=.)([-_]\d+)$", "", str(key)) for key in a.ids]
+        return a.counts_by(dict(zip(a.ids, lectures, strict=True)))
+
+    @cached_property
+    def alignments(self) -> dict[str, list[Edit]]:
+        """The edits of each utterance, in order."""
+        a = self._alignment
+        ref, hyp = (
+            (a.vocabulary[word] for word in side.tolist()) for side in (a.reference, a.hypothesis)
+        )
+        edits = [
+            Edit(
+                "CSDI"[e],
+                "" if e == INSERTION else next(ref),
+                "" if e == DELETION else next(hyp),
+            )
+            for e in a.edits.tolist()
+        ]
+        return {key: edits[a.offsets[u] : a.offsets[u + 1]] for u, key in enumerate(a.ids)}
+
+    @cached_property
+    def confusions(self) -> list[tuple[Edit, int]]:
+        """Each substitution, deletion and insertion with its count, the commonest first."""
+        errors = Counter(e for edits in self.alignments.values() for e in edits if e.kind != "C")
+        return sorted(errors.items(), key=lambda item: (-item[1], str(item[0])))

@@ -1,26 +1,27 @@
 """Systems on one reference: their errors, and the tests of their differences."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from lattune.arrays import Floats, Longs
 from lattune.errors import InputError
-from lattune.scoring.alignment import SUBSTITUTION, Alignment
-from lattune.scoring.counts import ErrorCounts
-from lattune.scoring.mapsswe import MatchedPairs, mapsswe, slots_of, word_counts
+from lattune.scoring.alignment import Alignment
+from lattune.scoring.counts import SUBSTITUTION, ErrorCounts
 from lattune.scoring.significance import (
     Bootstrap,
+    MatchedPairs,
     SignedRanks,
     SignTest,
     binomial_test,
     bootstrap,
     holm,
+    mapsswe,
     sign_test,
+    slots_of,
     wilcoxon,
+    word_counts,
 )
 
 TESTS = ("mapsswe", "sign", "mcnemar", "speaker_sign", "wilcoxon")
@@ -136,18 +137,6 @@ def compare_alignments(
         speaker_sign=sign_test(gains),
         wilcoxon=wilcoxon(gains),
         bootstrap=bootstrap(*units, by=resample, seed=seed),
-    )
-
-
-def compare_all_pairs(
-    systems: Mapping[str, Alignment], *, resample: str, seed: int
-) -> ComparisonMatrix:
-    return ComparisonMatrix(
-        systems={name: system.counts() for name, system in systems.items()},
-        pairs={
-            (a, b): compare_alignments(systems[a], systems[b], resample=resample, seed=seed)
-            for a, b in combinations(systems, 2)
-        },
     )
 
 

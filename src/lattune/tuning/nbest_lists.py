@@ -16,7 +16,7 @@ from lattune.lattice.best_path import nbest_paths
 from lattune.lattice.costs import NGRAM, Scales
 from lattune.lattice.decoding import Decoding
 from lattune.ngram.binding import Events
-from lattune.scoring.alignment import CORRECT, RULES
+from lattune.scoring.counts import CORRECT, RULES
 from lattune.tuning.optimise import Objective
 
 

@@ -1,7 +1,8 @@
-"""Back-off automata to and from the bytes of an OpenFst file with `standard` arcs."""
+"""Back-off automata to and from OpenFst's files with `standard` arcs, and `pynini.Fst`."""
 
 import struct
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -188,3 +189,25 @@ def _as_backoff(fst: _Fst, symbols: SymbolTable, name: str) -> BackoffWfst:
     if END not in graph.words or not np.isin(word, graph.words).all():
         raise _not_backoff(name, "a word, or the end of the sentence, has no unigram")
     return BackoffWfst(graph, cost[order], backoff_cost, name)
+
+
+def import_pynini() -> Any:
+    try:
+        import pynini
+    except ImportError:
+        raise InputError(
+            "pynini is not installed. Run `pip install pynini` (x86-64 Linux) or `conda install -c "
+            "conda-forge pynini`. The native engine and G.fst files do not need it"
+        ) from None
+    return pynini
+
+
+def to_pynini(wfst: BackoffWfst, *, symbols: SymbolTable | None = None) -> Any:
+    """A `pynini.Fst` whose back-off arcs are epsilon, or `#0`:epsilon if `symbols` has `#0`."""
+    label = symbols.label_of.get(BACKOFF_SYMBOL, EPSILON) if symbols else EPSILON
+    return import_pynini().Fst.read_from_string(encode_fst(wfst, label))
+
+
+def from_pynini(fst: Any, symbols: SymbolTable) -> BackoffWfst:
+    """The back-off model that a `pynini.Fst` over the labels of `symbols` stands for."""
+    return decode_fst(fst.write_to_string(), symbols, "the pynini FST")

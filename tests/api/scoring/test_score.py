@@ -8,7 +8,7 @@ from scipy import stats
 from lattune import compare, wer
 from lattune.errors import InputError
 from lattune.scoring.alignment import align_transcripts
-from lattune.scoring.mapsswe import mapsswe, segment_differences
+from lattune.scoring.significance import mapsswe, segment_differences
 
 
 @pytest.fixture

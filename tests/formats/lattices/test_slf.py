@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattune import read_lattices
+from lattune.api.lattices.copies import lattice_words
 from lattune.api.lattices.decode import decode
-from lattune.api.lattices.words import lattice_words
 from lattune.errors import InputError
 from lattune.formats.detect import is_slf
 from lattune.formats.lattices.batches import write_lattices

@@ -11,8 +11,8 @@ import numpy as np
 
 from lattune.adapt.setting import Request
 from lattune.api.lm.sources import model_inputs
-from lattune.formats.lattices.batches import Archive
 from lattune.io.files import PathLike
+from lattune.io.specifiers import Archive
 from lattune.lattice.batch import Lattices
 from lattune.ngram.symbols import SymbolTable
 

@@ -8,12 +8,10 @@ from typing import Any
 from lattune.adapt.run.folder import read_record, write_record
 from lattune.adapt.run.provenance import absolute, archive_name, describe
 from lattune.adapt.setting import Request
-from lattune.api.lm.labelled_sources import split_view
-from lattune.api.lm.sources import is_template
+from lattune.api.lm.sources import is_template, split_view
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Archive, list_archives
 from lattune.formats.text.corpus import is_path
-from lattune.io.specifiers import listed_inputs
+from lattune.io.specifiers import Archive, list_archives, listed_inputs
 
 _PLAIN = (
     "lmwt",

@@ -30,9 +30,9 @@ from lattune.adapt.setting import LectureInput, Setting
 from lattune.adapt.sources import own_file
 from lattune.cluster import spread
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import list_archives
 from lattune.formats.transcripts.kaldi_data import write_transcripts
 from lattune.io.atomic import together
+from lattune.io.specifiers import list_archives
 from lattune.lattice.batch import Lattices
 from lattune.lattice.coverage import Coverage
 from lattune.lattice.decoding import Decoding

@@ -9,7 +9,7 @@ from lattune.adapt.reference import Reference
 from lattune.adapt.run.outcome import Outcome, changed
 from lattune.api.scoring.score import report_mismatches
 from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
-from lattune.scoring.mapsswe import mapsswe
+from lattune.scoring.significance import mapsswe
 
 Figures = dict[str, Any]
 

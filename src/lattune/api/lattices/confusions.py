@@ -9,12 +9,11 @@ from typing import NamedTuple
 from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lattices.kaldi_tables import write_table
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_binary
 from lattune.io.outputs import check_outputs
-from lattune.io.specifiers import Destination
+from lattune.io.specifiers import Destination, Inputs
 from lattune.lattice.confusion import Networks
 from lattune.ngram.symbols import EPSILON, SymbolTable
 

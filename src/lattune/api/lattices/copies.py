@@ -1,23 +1,26 @@
-"""Lattices written again: in another form, pruned, or as n-best lists."""
+"""Lattices written again: in another form, pruned or as n-best lists; and a words.txt for them."""
 
 import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from lattune.api.lattices.decode import checked_inputs
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.arrays import bin_sums, offsets_of
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Inputs, write_lattices
+from lattune.formats.lattices.batches import write_lattices
 from lattune.formats.lattices.nbest import HEADER, Entry, table_lines
+from lattune.formats.lattices.symbols import write_symbols
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_binary
 from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, table_files
-from lattune.io.specifiers import listed_inputs
+from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import Paths, nbest_paths
 from lattune.lattice.costs import scaled_costs
@@ -29,6 +32,7 @@ from lattune.progress import track
 log = logging.getLogger(__name__)
 
 _PATHS_AT_A_TIME = 20_000
+_to_write = partial(FirstPass, needs_words=False, transition_ids=True, jobs=1)
 
 
 def copy_lattices(
@@ -47,7 +51,7 @@ def copy_lattices(
     """
     lattices = listed_inputs(lattices)
     check_lattice_outputs(out, lattices, {"words": words})
-    first_pass = _to_write(lattices, words, None, allow_pipes)
+    first_pass = _to_write(lattices, words, allow_pipes=allow_pipes)
     symbols = first_pass.symbols
 
     def checked(batch: Lattices) -> Lattices:
@@ -96,7 +100,7 @@ def prune_lattices(
         raise InputError("give --beam, --max-arcs or --max-depth, each a finite number from 0 up")
     lattices = listed_inputs(lattices)
     check_lattice_outputs(out, lattices, {"words": words, "old_lm": old_lm})
-    first_pass = _to_write(lattices, words, old_lm, allow_pipes)
+    first_pass = _to_write(lattices, words, old_lm, allow_pipes=allow_pipes)
     scales = first_pass.scales(lmwt, penalty)
     arcs = np.zeros(2, np.int64)
 
@@ -185,20 +189,6 @@ def _entries(batch: Lattices, paths: Paths) -> list[Entry]:
     return list(map(Entry, graph, acoustic, (labels[a:b] for a, b in pairwise(offsets))))
 
 
-def _to_write(
-    lattices: Inputs, words: WordTable | None, old_lm: OldLm | None, allow_pipes: bool
-) -> FirstPass:
-    return FirstPass(
-        lattices,
-        words,
-        old_lm,
-        needs_words=False,
-        transition_ids=True,
-        allow_pipes=allow_pipes,
-        jobs=1,
-    )
-
-
 def _write(
     batches: Iterable[Lattices], out: PathLike, symbols: SymbolTable | None, form: str = "compact"
 ) -> int:
@@ -208,3 +198,21 @@ def _write(
             archive.write(batch)
             count += len(batch)
     return count
+
+
+def lattice_words(lattices: Inputs, *, out: PathLike | None = None) -> SymbolTable:
+    """Number the words of SLF or n-best files in order, after `<eps>`; `out` gets the words.txt.
+
+    As in Kaldi, `#0`, `<s>` and `</s>` come last, so that the table also serves to compile a G.
+    """
+    lattices = checked_inputs(lattices, {"--out": out}, {})
+    symbols = FirstPass(lattices, needs_words=False).symbols
+    if symbols is None:
+        raise InputError(
+            f"{some(one.name for one in list_archives(lattices))}: is not HTK SLF; Kaldi lattices "
+            "need the words.txt of the graph that they were decoded with"
+        )
+    symbols = SymbolTable(symbols.label_of, symbols.word_of)
+    if out is not None:
+        write_symbols(out, symbols)
+    return symbols

@@ -7,11 +7,10 @@ import numpy as np
 
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.transcripts.kaldi_data import write_transcripts
 from lattune.io.files import PathLike
 from lattune.io.outputs import check_outputs
-from lattune.io.specifiers import listed_inputs
+from lattune.io.specifiers import Inputs, listed_inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.best_path import Paths
 from lattune.lattice.confusion import Networks, confusion_networks

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.lattices.drawings import dot_text, svg_text
 from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import check_outputs
-from lattune.io.specifiers import listed_inputs
+from lattune.io.specifiers import Inputs, listed_inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.sketch import sketch
 

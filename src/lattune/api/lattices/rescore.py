@@ -14,12 +14,13 @@ from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.language_model import Lm, backoff_model
 from lattune.cluster import spread
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Inputs, write_lattices
+from lattune.formats.lattices.batches import write_lattices
 from lattune.formats.lm.parameters import given_parameters
 from lattune.formats.transcripts.kaldi_data import write_transcripts
 from lattune.io.atomic import together
 from lattune.io.files import PathLike
 from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, table_files
+from lattune.io.specifiers import Inputs
 from lattune.lattice.batch import Lattices
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import MAX_ARCS

@@ -7,12 +7,11 @@ from typing import Any
 from lattune.api.lattices.first_pass import FirstPass
 from lattune.api.scoring.score import wer
 from lattune.errors import some
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.transcripts.kaldi_data import transcripts_of
 from lattune.io.files import PathLike
+from lattune.io.specifiers import Inputs
 from lattune.lattice.batch import FINAL, Lattices
-from lattune.lattice.best_path import best_paths
-from lattune.lattice.measures import oracle_errors, utterance_frames
+from lattune.lattice.best_path import best_paths, oracle_errors, utterance_frames
 from lattune.lattice.words import check_labels, path_words
 from lattune.ngram.symbols import SymbolTable
 from lattune.progress import track

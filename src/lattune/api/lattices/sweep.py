@@ -12,18 +12,17 @@ from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.scoring.score import wer
 from lattune.arrays import Longs
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.transcripts.kaldi_data import transcripts_of, write_transcripts
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import Files, check_outputs
-from lattune.io.specifiers import listed_inputs
+from lattune.io.specifiers import Inputs, listed_inputs
 from lattune.lattice.best_path import NO_PATH, check_scales, sweep_paths
 from lattune.lattice.costs import Scales
 from lattune.lattice.words import spelled
 from lattune.progress import track
-from lattune.scoring.alignment import SUBSTITUTION, Transcripts, align_transcripts
-from lattune.scoring.counts import ErrorCounts
+from lattune.scoring.alignment import Transcripts, align_transcripts
+from lattune.scoring.counts import SUBSTITUTION, ErrorCounts
 
 log = logging.getLogger(__name__)
 

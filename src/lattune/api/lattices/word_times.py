@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
-from lattune.formats.lattices.batches import Inputs
 from lattune.formats.transcripts.ctm import TimedWord, write_ctm
 from lattune.formats.transcripts.kaldi_data import Segment, read_segments
 from lattune.io.files import PathLike
+from lattune.io.specifiers import Inputs
 from lattune.ngram.symbols import EPSILON
 
 log = logging.getLogger(__name__)

@@ -1,25 +1,31 @@
-"""Building a model."""
+"""Building a model, or sampling one with a record of the run."""
 
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Unpack
 
 from lattune.api.lm.count import size_in_bytes
 from lattune.api.lm.language_model import LanguageModel, check_model_output, made_from
 from lattune.api.lm.sources import Sources, load_sources, model_inputs, model_spec
 from lattune.api.options import ModelOptions, taking
+from lattune.arrays import Floats
+from lattune.errors import InputError
 from lattune.estimate.assemble import assemble
 from lattune.estimate.auto import resolved, start_values
 from lattune.estimate.model import TunableModel
+from lattune.estimate.pitman_yor.sample import GibbsSweep, sample
 from lattune.estimate.prepared_source import PreparedSource
+from lattune.estimate.smoothing import is_sampled
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.lm.parameters import given_parameters, write_parameters
 from lattune.formats.text.corpus import Text, read_corpus
 from lattune.io.atomic import together
 from lattune.io.files import PathLike
 from lattune.io.outputs import check_outputs
-from lattune.ngram.binding import Events
+from lattune.ngram.corpus import Corpus, NgramCounts
+from lattune.ngram.symbols import SymbolTable
 from lattune.parallel import job_count
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
@@ -67,12 +73,7 @@ def build(
         model, prior = tunable_model(sources, spec, jobs, seed=seed, memory_bytes=memory_bytes)
     values, dev_perplexity = prior.centre, None
     if dev_text is not None:
-        events = scored_events(model.index, dev_text, spec.unk)
-        _check_dev(events, len(dev_text.tokens), dev_text.word_count, prior)
-        prior, values = choose_prior(model, events, prior, spec, jobs)
-        likelihood = Likelihood.of_events(model, events)
-        values = minimise(likelihood, likelihood.size, prior, values, optimiser=optimiser)
-        dev_perplexity = likelihood.perplexity(values)
+        values, dev_perplexity = tuned_on(dev_text, model, prior, spec, jobs, optimiser)
     elif (spec.auto or spec.tune_smoothing or spec.weight_features) and spec.params is None:
         log.warning("there is no dev text, so every parameter keeps its default; give --dev")
     static = model.evaluate(values, job_count(jobs))
@@ -89,14 +90,13 @@ def tunable_model(
     sources: Sources,
     spec: ModelSpec,
     jobs: int | None,
-    text_order: int | None = None,
     *,
     seed: int = 0,
     memory_bytes: int | None = None,
 ) -> tuple[TunableModel, Prior]:
     """The model, and a prior around the values that tuning starts from."""
     saved = given_parameters(spec.params)
-    prepared = load_sources(sources, spec, jobs, text_order, memory_bytes)
+    prepared = load_sources(sources, spec, jobs, memory_bytes)
     return model_of(prepared, spec, saved, jobs, seed=seed)
 
 
@@ -124,8 +124,17 @@ def model_of(
     return model, Prior(model.parameters, centre, spec.prior or 0)
 
 
-def _check_dev(events: Events, tokens: int, words: int, prior: Prior) -> None:
-    unknown = (tokens + words) // 2 - len(events)
+def tuned_on(
+    dev: Corpus,
+    model: TunableModel,
+    prior: Prior,
+    spec: ModelSpec,
+    jobs: int | None,
+    optimiser: str = "lbfgs",
+) -> tuple[Floats, float | None]:
+    """The values that predict `dev` best, and its perplexity under them."""
+    events, words = scored_events(model.index, dev, spec.unk), dev.word_count
+    unknown = (len(dev.tokens) + words) // 2 - len(events)
     if unknown > words / 2:
         log.warning(
             f"{unknown:,} of the {words:,} dev words are in no source; check that both have the "
@@ -133,3 +142,47 @@ def _check_dev(events: Events, tokens: int, words: int, prior: Prior) -> None:
         )
     if not len(prior.free):
         log.info("this model has nothing to tune on the dev text; see --tune-smoothing and --auto")
+    prior, values = choose_prior(model, events, prior, spec, jobs)
+    likelihood = Likelihood.of_events(model, events)
+    values = minimise(likelihood, likelihood.size, prior, values, optimiser=optimiser)
+    return values, likelihood.perplexity(values)
+
+
+@dataclass(frozen=True)
+class PitmanYorRun:
+    lm: LanguageModel
+    trace: list[GibbsSweep]
+    discount_by_count: dict[int, float]  # mean d · tables at the top order, in the last sample
+
+
+def sample_pitman_yor(
+    source: Text,
+    *,
+    order: int | None = None,
+    smoothing: str | Sequence[str] = "hpy",
+    vocab: PathLike | SymbolTable | Sequence[str] | None = None,
+    unk: bool = False,
+    sweeps: int | None = None,
+    burn_in: int | None = None,
+    checkpoint: PathLike | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> PitmanYorRun:
+    """The model that `build` makes of one text or count file, and what the sampler did."""
+    spec = model_spec(
+        order=order,
+        smoothing=smoothing,
+        vocab=vocab,
+        unk=unk,
+        sweeps=sweeps,
+        burn_in=burn_in,
+        checkpoint=checkpoint,
+    )
+    if not is_sampled(spec.smoothing or ()):
+        raise InputError(f"smoothing {smoothing} is not sampled; name hpy or hd, or use `build`")
+    (part,) = load_sources([source], spec, jobs)
+    name, counts = part.source.name, part.content
+    if not isinstance(counts, NgramCounts):
+        raise InputError(f"{name}: is a finished model; sampling needs text or counts")
+    model, trace, discount_by_count = sample(name, counts, spec, seed, jobs)
+    return PitmanYorRun(LanguageModel(model), trace, discount_by_count)

@@ -11,7 +11,7 @@ from lattune.io.files import PathLike
 from lattune.io.outputs import check_outputs, suffix_of
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import SymbolTable
-from lattune.wfst import bridge
+from lattune.wfst import openfst
 from lattune.wfst.backoff import BackoffWfst
 from lattune.wfst.compile import compile_wfst
 
@@ -51,9 +51,9 @@ def to_pynini(wfst: BackoffWfst, *, words: PathLike | SymbolTable | None = None)
     """A `pynini.Fst` whose back-off arcs are epsilon, or `#0`:epsilon if `words` has `#0`."""
     if not isinstance(wfst, BackoffWfst):
         raise TypeError(f"wfst must be what compile_lm returns, not {type(wfst).__name__}")
-    return bridge.to_pynini(wfst, symbols=None if words is None else symbols_of(words))
+    return openfst.to_pynini(wfst, symbols=None if words is None else symbols_of(words))
 
 
 def from_pynini(fst: Any, words: PathLike | SymbolTable) -> BackoffWfst:
     """The back-off model that a `pynini.Fst` over the labels of `words` stands for."""
-    return bridge.from_pynini(fst, symbols_of(words))
+    return openfst.from_pynini(fst, symbols_of(words))

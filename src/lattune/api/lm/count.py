@@ -15,11 +15,10 @@ from lattune.errors import InputError
 from lattune.estimate.prepared_source import DEFAULT_ORDER
 from lattune.formats.lm.any_format import read_source
 from lattune.formats.lm.counts import write_counts
-from lattune.formats.text.corpus import Text, parse_corpus, parse_file, read_corpus
+from lattune.formats.text.corpus import Text, parse_corpus, read_corpus
 from lattune.io.files import PathLike
 from lattune.io.outputs import Files, check_outputs
-from lattune.ngram.construct import unite
-from lattune.ngram.corpus import Corpus, NgramCounts, count_ngrams, count_unlinked
+from lattune.ngram.corpus import Corpus, NgramCounts, count_ngrams, count_unlinked, summed
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged
 from lattune.parallel import job_count
@@ -41,12 +40,9 @@ def count(
     if not isinstance(texts, Sequence) or not texts:
         raise InputError("give a list of texts; a single iterable of sentences goes in a list too")
     check_outputs({"the counts": out}, {"text": Files(texts)})
-    total, *others = (count_ngrams(_corpus(text, jobs), order, job_count(jobs)) for text in texts)
-    if others:
-        index, (place, *places) = unite([counts.index for counts in (total, *others)])
-        total = NgramCounts(total.index, total.count.astype("int64")).moved(index, place)
-        for counts, place in zip(others, places, strict=True):
-            total.count[place] += counts.count
+    parts = [count_ngrams(_corpus(text, jobs), order, job_count(jobs)) for text in texts]
+    total = summed(parts) if len(parts) > 1 else parts[0]
+    del parts
     write_counts(out, total, jobs)
     starts = total.index.starts
     return tuple(starts[n + 1] - starts[n] for n in range(1, total.index.order + 1))
@@ -55,7 +51,7 @@ def count(
 def _corpus(text: Text, jobs: int | None) -> Corpus:
     if not isinstance(text, str | OsPathLike):
         return read_corpus(text, jobs)
-    content = read_source(text, jobs, parse_file)
+    content = read_source(text, jobs)
     if isinstance(content, NgramCounts):
         raise InputError(f"{text}: holds counts already; to add count files up, join them with cat")
     if not isinstance(content, Corpus):

@@ -17,8 +17,7 @@ from lattune.formats.text.corpus import Text, is_path
 from lattune.io.files import PathLike, split_fields
 from lattune.io.outputs import check_outputs, suffix_of
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.perplexity import Perplexity
-from lattune.ngram.queries import LineScore, WordScore, likeliest_words
+from lattune.ngram.perplexity import LineScore, Perplexity, WordScore, likeliest_words
 from lattune.ngram.symbols import SymbolTable
 from lattune.ngram.vocabulary import BOS, EOS, NO_WORD
 from lattune.wfst.decompile import decompile

@@ -1,4 +1,4 @@
-"""The sources that a user names, read and counted."""
+"""The sources that a user names: read, given their HMM-LDA labels, and counted."""
 
 import logging
 import os
@@ -7,20 +7,17 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lattune.api.lm.count import count_in_shards
-from lattune.api.lm.labelled_sources import split_view, with_labels
 from lattune.api.lm.language_model import LanguageModel, backoff_model
 from lattune.arrays import Floats
 from lattune.cluster import on_cluster
 from lattune.errors import InputError, some
 from lattune.estimate.features import Feature
-from lattune.estimate.pooled import pooled
 from lattune.estimate.prepared_source import (
     DEFAULT_ORDER,
     PreparedSource,
@@ -28,20 +25,22 @@ from lattune.estimate.prepared_source import (
     prepare,
     unknown_spelling,
 )
-from lattune.estimate.source import Source
+from lattune.estimate.source import Source, pooled
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.detect import doubted
+from lattune.estimate.topics.labelled import View, view_named
 from lattune.formats.lm.any_format import ParseText, read_source
 from lattune.formats.lm.counts import read_ngram_values
 from lattune.formats.lm.model_toml import read_model_options
 from lattune.formats.text.corpus import Text, is_path, parse_corpus, short_name, text_bytes
+from lattune.formats.text.labels import Labels, read_labels
 from lattune.formats.text.metadata import metadata_path, read_metadata
 from lattune.formats.text.word_lists import read_word_list
 from lattune.io.files import PathLike
-from lattune.ngram.corpus import Corpus, NgramCounts
+from lattune.ngram.corpus import Corpus
 from lattune.ngram.index import ABSENT
+from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import SymbolTable
-from lattune.ngram.vocabulary import Vocabulary
+from lattune.ngram.vocabulary import EOS_ID, Vocabulary
 from lattune.parallel import job_count, map_ordered
 
 log = logging.getLogger(__name__)
@@ -53,7 +52,7 @@ Sources = PathLike | LanguageModel | Sequence[SourceLike] | Mapping[str, SourceL
 
 def named_sources(sources: Sources) -> dict[str, SourceLike]:
     """Files are named after themselves, and the rest by position; a repeated name gets a number."""
-    if isinstance(sources, str | OsPathLike | LanguageModel):
+    if isinstance(sources, str | os.PathLike | LanguageModel):
         sources = [sources]
     if not isinstance(sources, Sequence | Mapping) or not sources:
         raise InputError(
@@ -64,7 +63,7 @@ def named_sources(sources: Sources) -> dict[str, SourceLike]:
     named: dict[str, SourceLike] = {}
     for position, source in enumerate(sources, 1):
         view, path = split_view(source)
-        stem = _stem(path) if isinstance(path, str | OsPathLike) else f"source{position}"
+        stem = _stem(path) if isinstance(path, str | os.PathLike) else f"source{position}"
         name = re.sub(r"[\s.]+", "_", f"{stem} {view.name}" if view else stem)
         while name in named:
             name += f"_{position}"
@@ -75,7 +74,7 @@ def named_sources(sources: Sources) -> dict[str, SourceLike]:
 def is_template(source: object) -> bool:
     """Whether it names a file for each lecture."""
     return (
-        isinstance(source, str | OsPathLike)
+        isinstance(source, str | os.PathLike)
         and LECTURE in str(source)
         and not os.path.exists(source)
     )
@@ -100,7 +99,7 @@ def model_inputs(sources: Sources, spec: ModelSpec) -> Iterator[tuple[str, objec
     for name, given in (named_sources(sources) if sources else {}).items():
         _, source = split_view(given)
         yield f"source {name}", source
-        if isinstance(source, str | OsPathLike) and metadata_path(source).is_file():
+        if isinstance(source, str | os.PathLike) and metadata_path(source).is_file():
             yield f"metadata of {name}", metadata_path(source)
         for feature in map(Feature.named, _feature_names(spec.of_source(name))):
             if feature.kind == "file":
@@ -113,19 +112,18 @@ def _read(name: str, source: SourceLike, jobs: int | None, parse_text: ParseText
         return replace(_read(name, str(path), jobs, parse_text), view=view)
     if isinstance(source, LanguageModel):
         return Source(name, backoff_model(source))
-    if not isinstance(source, str | OsPathLike):
+    if not isinstance(source, str | os.PathLike):
         return Source(name, parse_text(text_bytes(source), name, jobs))
-    content = read_source(
-        source, jobs, lambda lines, *rest: parse_text(doubted(lines, source), *rest)
-    )
-    table = metadata_path(source)
-    if isinstance(content, NgramCounts):
-        _warn_of_look_alikes(source, content.index.vocabulary)
-    if isinstance(content, Corpus):
-        _warn_of_look_alikes(source, content.vocabulary)
-        if content.document_names and table.is_file():
-            return Source(name, content, partial(read_metadata, table, content.document_names))
-    return Source(name, content)
+    read = Source(name, content := read_source(source, jobs, parse_text))
+    if not isinstance(content, BackoffModel):
+        _warn_of_look_alikes(source, read.vocabulary)
+    if (
+        isinstance(content, Corpus)
+        and content.document_names
+        and (table := metadata_path(source)).is_file()
+    ):
+        return Source(name, content, partial(read_metadata, table, content.document_names))
+    return read
 
 
 def _warn_of_look_alikes(path: PathLike, vocabulary: Vocabulary) -> None:
@@ -151,17 +149,11 @@ def model_spec(*, model: PathLike | None = None, **options: Any) -> ModelSpec:
 
 
 def load_sources(
-    sources: Sources,
-    spec: ModelSpec,
-    jobs: int | None,
-    text_order: int | None = None,
-    memory_bytes: int | None = None,
+    sources: Sources, spec: ModelSpec, jobs: int | None, memory_bytes: int | None = None
 ) -> list[PreparedSource]:
-    """`text_order` is for text whose order the spec leaves open."""
     named = named_sources(sources)
     check_per_source(spec, named)
-    read = read_sources(named, spec, jobs, text_order, memory_bytes)
-    return prepare_all(read, spec, jobs, text_order)
+    return prepare_all(read_sources(named, spec, jobs, None, memory_bytes), spec, jobs, None)
 
 
 def check_per_source(spec: ModelSpec, names: Collection[str]) -> None:
@@ -176,6 +168,7 @@ def read_sources(
     text_order: int | None,
     memory_bytes: int | None = None,
 ) -> list[Source]:
+    """`text_order` is for text whose order the spec leaves open."""
     whole = _needs_whole_text(spec)
     if whole and memory_bytes is not None:
         raise InputError(f"{whole} needs each text in memory; drop it, or drop --memory")
@@ -235,3 +228,54 @@ def _given(path: str, part: PreparedSource) -> Floats:
     if not matched:
         raise InputError(f"{path}: lists no n-gram of {part.source.name}")
     return values
+
+
+def split_view(source: object) -> tuple[View | None, object]:
+    """The view and the path in `style:FILE`, `domain:FILE` or `topic7:FILE`."""
+    if isinstance(source, str) and not os.path.exists(source):
+        prefix, _, path = source.partition(":")
+        if path and (view := view_named(prefix)):
+            return view, path
+    return None, source
+
+
+def with_labels(sources: Sequence[Source], paths: Sequence[str], jobs: int | None) -> list[Source]:
+    """Each file goes to the sources that have its words, so nobody has to name them."""
+    labelled = list(sources)
+    for path, labels in zip(paths, map_ordered(read_labels, paths, jobs), strict=True):
+        fitted = False
+        for i, source in enumerate(labelled):
+            if isinstance(corpus := source.content, Corpus) and labels.fit(corpus):
+                column, fitted = _partition(labels, source, corpus, path), True
+                if column in source.topics:
+                    raise InputError(f"{path}: {source.name} already has labels of these documents")
+                topics = {**source.topics, column: labels.topic_of_tokens(corpus)}
+                labelled[i] = replace(source, topics=topics)
+        if not fitted:
+            raise InputError(
+                f"{path}: its {len(labels.word):,} words are not those of any source; "
+                "label the text again if it has changed"
+            )
+    for source in labelled:
+        if source.view and not source.topics:
+            raise InputError(
+                f"{source.name}: needs the labels of its text; make them with `lattune topics "
+                "label`, and give them with --labels"
+            )
+    return labelled
+
+
+def _partition(labels: Labels, source: Source, corpus: Corpus, path: str) -> str:
+    """The metadata column whose groups the labels took as documents; "" for the text's own."""
+    words_before = np.cumsum(corpus.tokens > EOS_ID)
+    starts = corpus.document_starts
+    filled = np.flatnonzero(np.diff(starts, append=len(corpus.tokens)))
+    found = [labels.spellings[cell] for cell in labels.document[words_before[starts[filled]]]]
+    names = [corpus.document_names[d] for d in filled.tolist()]
+    if len(set(found)) == len(found) or len(set(found)) >= len(set(names)) > 1:
+        return ""
+    for column, values in source.metadata.items():
+        groups = [values[d] for d in filled.tolist()]
+        if len(set(zip(found, groups, strict=True))) == len(set(found)) == len(set(groups)):
+            return column
+    raise InputError(f"{path}: groups the documents of {source.name} as no metadata column does")

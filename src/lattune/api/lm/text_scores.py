@@ -13,8 +13,14 @@ from lattune.errors import InputError
 from lattune.formats.detect import doubted
 from lattune.formats.text.corpus import Text, is_path, text_bytes, tokenize
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.perplexity import Perplexity, TokenScores, score_tokens
-from lattune.ngram.queries import LineScore, line_totals, word_scores
+from lattune.ngram.perplexity import (
+    LineScore,
+    Perplexity,
+    TokenScores,
+    line_totals,
+    score_tokens,
+    word_scores,
+)
 from lattune.ngram.vocabulary import EOS_ID, NO_WORD
 from lattune.parallel import map_ordered
 

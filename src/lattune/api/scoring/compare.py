@@ -1,6 +1,7 @@
 """Whether systems' word errors differ by more than chance."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Unpack
 
 from lattune.api.options import ScoringOptions, taking
@@ -8,7 +9,7 @@ from lattune.api.scoring.score import aligned
 from lattune.errors import InputError, check_seed
 from lattune.io.files import PathLike
 from lattune.scoring.alignment import Transcripts
-from lattune.scoring.comparison import Comparison, ComparisonMatrix, compare_all_pairs
+from lattune.scoring.comparison import Comparison, ComparisonMatrix, compare_alignments
 from lattune.scoring.conventions import Conventions
 
 
@@ -47,4 +48,10 @@ def compare_many(
     check_seed(seed)
     roles = {f"system {name}": system for name, system in systems.items()}
     alignments = dict(zip(systems, aligned(ref, roles, **scoring), strict=True))
-    return compare_all_pairs(alignments, resample=resample, seed=seed)
+    return ComparisonMatrix(
+        systems={name: system.counts() for name, system in alignments.items()},
+        pairs={
+            (a, b): compare_alignments(alignments[a], alignments[b], resample=resample, seed=seed)
+            for a, b in combinations(systems, 2)
+        },
+    )

@@ -14,8 +14,7 @@ from lattune.errors import InputError, some
 from lattune.formats.transcripts.any_format import Side, read_side
 from lattune.formats.transcripts.kaldi_data import read_segments, speakers_of
 from lattune.io.files import PathLike
-from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
-from lattune.scoring.analysis import ErrorAnalysis
+from lattune.scoring.alignment import Alignment, ErrorAnalysis, Transcripts, align_transcripts
 from lattune.scoring.conventions import Conventions
 from lattune.scoring.counts import ErrorCounts
 

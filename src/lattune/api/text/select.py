@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,29 +13,34 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from lattune.api.lm.build import model_of, tuned_on
 from lattune.api.lm.language_model import LanguageModel
-from lattune.api.lm.sources import Sources, model_inputs, named_sources
-from lattune.api.text.select_models import domain_model, domain_words, text_model
+from lattune.api.lm.sources import Sources, model_inputs, named_sources, prepare_all, read_sources
 from lattune.cluster import spread
-from lattune.data_selection.pool import numbered_lines
 from lattune.data_selection.ranking import DOCUMENT_TAG, Cut, Ranking
-from lattune.data_selection.scores import LineScorer, sample_lines, score_chunk
+from lattune.data_selection.scores import LineScorer, numbered_lines, sample_lines, score_chunk
 from lattune.errors import InputError, check_seed, some
-from lattune.estimate.prepared_source import DEFAULT_ORDER
+from lattune.estimate.assemble import assemble
+from lattune.estimate.prepared_source import DEFAULT_ORDER, prepare
+from lattune.estimate.source import Source
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.detect import doubted, is_regular_file
-from lattune.formats.text.corpus import Text, read_corpus, text_bytes
+from lattune.formats.text.corpus import Text, parse_corpus, read_corpus, text_bytes
 from lattune.io.files import PathLike, read_blocks, write_binary
 from lattune.io.outputs import Files, check_outputs
 from lattune.ngram.corpus import Corpus
+from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.ngram.perplexity import score_tokens
-from lattune.ngram.vocabulary import Vocabulary
+from lattune.ngram.vocabulary import EOS_ID, UNKNOWN_SPELLINGS, Vocabulary
+from lattune.parallel import job_count
 from lattune.progress import track
 
 log = logging.getLogger(__name__)
 
 METHODS = ("moore-lewis", "in-domain", "random")
 MAX_TRIAL_WORDS = 50_000_000  # bounds the memory of the models that choose a cut
+_MIN_COUNT = 2  # rarer words are what <unk> is estimated from
+_WORDS_OF_A_MODEL = 1_000_000  # a model does not say how much text it came from
 
 Pools = PathLike | Sequence[Text]
 
@@ -78,10 +84,9 @@ def select(
     check_outputs({"the selection": out}, {"pool": Files(named_sources(pools).values()), **inputs})
     trials: dict[float, float] = {}
     with _scratch() as folder:
-        dev = None if dev is None else _rereadable(dev, folder / "dev")
         dev_text = None if dev is None else read_corpus(dev, jobs)
         ranking, vocabulary = rank(
-            pools, in_domain, folder, dev, method, general, sample, order, seed, jobs
+            pools, in_domain, folder, dev_text, method, general, sample, order, seed, jobs
         )
         if keep is None and threshold is None and dev_text is not None:
             trials = _try_fractions(ranking, dev_text.in_vocabulary(vocabulary), order, jobs)
@@ -96,7 +101,7 @@ def rank(
     pools: Pools,
     in_domain: Sources,
     folder: Path,
-    dev: Text | None = None,
+    dev: Corpus | None = None,
     method: str = "moore-lewis",
     general: Text | None = None,
     sample: bool = True,
@@ -105,7 +110,7 @@ def rank(
     jobs: int | None = None,
 ) -> tuple[Ranking, Vocabulary]:
     """Scores every line of the pools, into `folder`. Any number of cuts can then be taken."""
-    ModelSpec(order=order)  # checks it
+    spec = ModelSpec(order=order)
     if method not in METHODS:
         raise InputError(f"unknown method `{method}`; choose from {', '.join(METHODS)}")
     if method != "moore-lewis" and (general is not None or not sample):
@@ -116,12 +121,9 @@ def rank(
             raise InputError(f"{name}: is a model, but a pool must be text")
         paths.append(_rereadable(pool, folder / f"pool{len(paths)}"))
         next(doubted(text_bytes(paths[-1]), pool if paths[-1] is pool else name), None)
-    sources = {
-        name: s if isinstance(s, LanguageModel) else _rereadable(s, folder / f"in-domain{i}")
-        for i, (name, s) in enumerate(named_sources(in_domain).items())
-    }
+    sources = read_sources(named_sources(in_domain), spec, jobs, None)
     sampling, shuffling = np.random.default_rng(seed).spawn(2)
-    vocabulary, size = domain_words(sources, jobs)
+    vocabulary, size = domain_words(sources)
     scorer = None
     if method != "random":
         scorer = LineScorer(domain_model(sources, vocabulary, order, dev, jobs))
@@ -229,3 +231,58 @@ def _write(ranking: Ranking, cut: Cut, names: list[str], out: PathLike) -> tuple
                 "so raise the threshold or give --keep"
             )
     return lines, words
+
+
+def domain_words(sources: Sequence[Source]) -> tuple[Vocabulary, int]:
+    """The words that the sources repeat or that a model lists, with `<unk>`; and their size."""
+    counts: Counter[str] = Counter()
+    size = 0
+    for source in sources:
+        if isinstance(source.content, BackoffModel):
+            counts.update(dict.fromkeys(source.vocabulary.words, _MIN_COUNT))
+            size += _WORDS_OF_A_MODEL
+        else:
+            count = source.word_mass()
+            counts.update(dict(zip(source.vocabulary.words, count.tolist(), strict=True)))
+            size += int(count[EOS_ID + 1 :].sum())
+    repeated = (w for w, n in counts.items() if n >= _MIN_COUNT and w not in UNKNOWN_SPELLINGS)
+    vocabulary = Vocabulary([*repeated, UNKNOWN_SPELLINGS[0]])
+    if len(vocabulary) == 3:
+        raise InputError(
+            f"{some(s.name for s in sources)}: no word occurs twice; give more in-domain text"
+        )
+    return vocabulary, size
+
+
+def domain_model(
+    sources: Sequence[Source],
+    vocabulary: Vocabulary,
+    order: int,
+    dev: Corpus | None,
+    jobs: int | None,
+) -> BackoffModel:
+    """The sources interpolated, with weights tuned on `dev` or else equal."""
+    spec = ModelSpec(vocab=vocabulary.words, unk=True, order=order)
+    mixture, prior = model_of(prepare_all(sources, spec, jobs, None), spec, {}, jobs)
+    values = prior.centre
+    if dev is not None and len(sources) > 1:
+        values, _ = tuned_on(dev, mixture, prior, spec, jobs)
+    model = mixture.evaluate(values, job_count(jobs))
+    unknown = model.index.vocabulary.unknown_id
+    if unknown < 0 or model.ln_prob[1 + unknown] <= LN_ZERO:
+        raise InputError(
+            f"{some(s.name for s in sources)}: has no <unk> to score the pool's other words as; "
+            "give its text, or build it with --unk"
+        )
+    return model
+
+
+def text_model(
+    chunks: Iterable[bytes], name: str, vocabulary: Vocabulary, order: int, jobs: int | None
+) -> BackoffModel:
+    """Modified Kneser-Ney, with the words outside `vocabulary` as its unknown word."""
+    unknown = vocabulary.unknown_id
+    source = Source("pool", parse_corpus(chunks, name, jobs).in_vocabulary(vocabulary, unknown))
+    prepared = prepare(source, order, None, True, vocabulary.words[unknown], job_count(jobs))
+    model = assemble([prepared], ModelSpec(order=order, unk=True))
+    return model.evaluate(model.parameters.vector({}, None))

@@ -16,8 +16,7 @@ from lattune.cli.output import (
 )
 
 if TYPE_CHECKING:
-    from lattune.ngram.perplexity import Perplexity
-    from lattune.ngram.queries import LineScore
+    from lattune.ngram.perplexity import LineScore, Perplexity
 
 app = typer.Typer()
 

@@ -12,7 +12,7 @@ from lattune.cli import flags
 from lattune.cli.output import p_value_text, print_json, print_table
 
 if TYPE_CHECKING:
-    from lattune.scoring.analysis import Edit
+    from lattune.scoring.alignment import Edit
     from lattune.scoring.comparison import Comparison, ComparisonMatrix
     from lattune.scoring.counts import ErrorCounts
     from lattune.scoring.significance import SignTest

@@ -15,11 +15,11 @@ from lattune.estimate.pitman_yor.franchise import (
     Seating,
     Swept,
     drawn_hyperparameters,
+    partition,
     predict,
     sweep_submodel,
     sweep_unigrams,
 )
-from lattune.estimate.pitman_yor.partition import partition
 from lattune.estimate.smoothing.kneser_ney import discounts_from_counts
 from lattune.ngram.corpus import NgramCounts
 from lattune.parallel import map_ordered

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from lattune.arrays import Indices, Ints, take_rows
+from lattune.arrays import take_rows
 from lattune.errors import InputError
 from lattune.estimate.source import Source
 from lattune.ngram.binding import Events
@@ -61,25 +61,17 @@ class TopicModels:
 
     def prob(self, events: Events) -> csr_array:
         """Event × topic. Only the topics that have an event's word can give it anything."""
-        offsets, cells = take_rows(self.count.indptr, self._suffix(events.gram, 1).clip(ROOT))
-        event, topic = (
-            np.repeat(np.arange(len(events)), np.diff(offsets)),
-            self.count.indices[cells],
-        )
+        suffixes = self.index.suffixes
+        offsets, cells = take_rows(self.count.indptr, suffixes(events.gram, 1).clip(ROOT))
+        event = np.repeat(np.arange(len(events)), np.diff(offsets))
+        topic = self.count.indices[cells]
         frequency, summed = np.zeros(len(cells)), np.zeros(len(cells))
         for n in range(1, self.order + 1 if len(cells) else 0):
-            total = self.total[self._suffix(events.context, n - 1)[event], topic]
-            count = self.count[self._suffix(events.gram, n).clip(ROOT)[event], topic]
+            total = self.total[suffixes(events.context, n - 1)[event], topic]
+            count = self.count[suffixes(events.gram, n).clip(ROOT)[event], topic]
             np.divide(count, total, out=frequency, where=total > 0)
             summed += frequency
         return csr_array((summed / self.order, topic, offsets), (len(events), len(self.names)))
-
-    def _suffix(self, entries: Indices, order: int) -> Ints:
-        """The last `order` words of each entry; ABSENT if it has fewer."""
-        index = self.index
-        for _ in range(index.order - order):
-            entries = np.where(entries >= index.starts[order + 1], index.backoff[entries], entries)
-        return np.where(entries >= index.starts[order], entries, ABSENT).astype(np.int32)
 
     def top_words(self, topic: int, size: int) -> list[str]:
         count = self.count[self.index.span(1)][:, [topic]].toarray()[:, 0]

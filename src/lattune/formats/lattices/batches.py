@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, cast
 
@@ -42,22 +41,9 @@ from lattune.parallel import job_count, read_ahead
 if TYPE_CHECKING:
     from lattune.formats.lattices.slf_writer import SlfWriter
 
-__all__ = [
-    "Archive",
-    "Inputs",
-    "LatticeWriter",
-    "list_archives",
-    "read_archive",
-    "read_batches",
-    "write_lattices",
-]
-
 log = logging.getLogger(__name__)
 
 Batches = Generator[Lattices, None, None]
-# (blocks of bytes, the archive's name, symbols, whether to keep transition ids)
-Reader = Callable[[Iterator[bytes], str, SymbolTable | None, bool], Iterator[Lattices]]
-
 
 _FORMS = ("compact", "lattice")
 _MAX_READERS, _BATCHES_AHEAD = 8, 12
@@ -75,20 +61,15 @@ def read_batches(
     slf_reader: SlfReader | None = None,
 ) -> Batches:
     """The lattices of all inputs as they are stored; `read_lattices` describes the arguments."""
-    read = partial(
-        read_archive,
-        symbols=symbols,
-        transition_ids=transition_ids,
-        allow_pipes=allow_pipes,
-        slf_reader=slf_reader or SlfReader(),
-    )
+    slf_reader = slf_reader or SlfReader()
     streams, names = [], []
     for item in listed_inputs(lattices):
         if not isinstance(item, str | os.PathLike):
             streams.append(_held(cast(Lattices | Mapping[str, Any], item), symbols, transition_ids))
             continue
         for one in list_archives(item):
-            streams.append(read(one) if on_error is None else _surviving(read(one), one, on_error))
+            batches = _read_archive(one, symbols, transition_ids, allow_pipes, slf_reader)
+            streams.append(batches if on_error is None else _surviving(batches, one, on_error))
             names.append(one.name)
     threads = min(job_count(jobs), len(streams), _MAX_READERS)
     if threads > 1:
@@ -107,9 +88,7 @@ def _held(
 
 
 def _spoken(lists: Lists, name: str, symbols: SymbolTable | None, transition_ids: bool) -> Batches:
-    from lattune.formats.lattices.spoken_lists import (
-        spoken_lattices,  # its imports would slow every start
-    )
+    from lattune.formats.lattices.spoken_lists import spoken_lattices  # slow to import
 
     if lists:
         yield spoken_lattices(lists, name, symbols, transition_ids)
@@ -146,15 +125,13 @@ def _checked(batches: Batches, names: list[str]) -> Batches:
         log.warning("no lattices in %s", some(empty))
 
 
-def read_archive(
+def _read_archive(
     archive: Archive,
-    *,
-    symbols: SymbolTable | None = None,
-    transition_ids: bool = True,
-    allow_pipes: bool = False,
-    slf_reader: SlfReader | None = None,
+    symbols: SymbolTable | None,
+    transition_ids: bool,
+    allow_pipes: bool,
+    slf_reader: SlfReader,
 ) -> Batches:
-    """The batches of one of `list_archives`. Only `read_batches` checks for repeated keys."""
     if archive.is_scp:
         yield from _read_listed(archive, symbols, transition_ids, allow_pipes)
         return
@@ -163,14 +140,12 @@ def read_archive(
         return
     with closing(archive.blocks()) as blocks:
         head = next(blocks, b"")
-        readers: dict[str, Reader] = {
-            "slf": slf_reader or SlfReader(),
-            "nbest": read_nbest,
-            "lists": lambda blocks, name, *rest: _spoken(read_lists(blocks, name), name, *rest),
-            "kaldi": read_kaldi,
-        }
-        read = readers[lattice_kind(head)]
-        yield from read(chain([head], blocks), archive.name, symbols, transition_ids)
+        name, whole = archive.name, chain([head], blocks)
+        if (kind := lattice_kind(head)) == "lists":
+            yield from _spoken(read_lists(whole, name), name, symbols, transition_ids)
+        else:
+            read = slf_reader if kind == "slf" else read_nbest if kind == "nbest" else read_kaldi
+            yield from read(whole, name, symbols, transition_ids)
 
 
 def _read_listed(
@@ -226,9 +201,7 @@ def write_lattices(
         raise InputError(f"there is no form `{form}`; choose from {', '.join(_FORMS)}")
     destination = Destination.parse(out)
     if destination.slf:
-        from lattune.formats.lattices.slf_writer import (
-            write_slf,  # its imports would slow every start
-        )
+        from lattune.formats.lattices.slf_writer import write_slf  # slow to import
 
         symbols = None if words is None else symbols_of(words)
         with write_slf(destination.ark, destination.slf, symbols) as writer:

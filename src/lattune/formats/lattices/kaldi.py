@@ -10,13 +10,13 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Ints
 from lattune.errors import InputError, some
+from lattune.formats.detect import FST_MAGIC
 from lattune.io.files import text_chunks, wide_encoding
 from lattune.io.specifiers import BrokenStream
 from lattune.lattice.batch import Lattices, Topology
 from lattune.ngram.symbols import MAX_LABEL, SymbolTable
 
 MAX_LATTICE_BYTES = 1 << 30
-_FST_MAGIC = b"\xd6\xfd\xb2\x7e"
 
 
 def read_kaldi(
@@ -64,9 +64,9 @@ def _plain(blocks: Iterator[bytes], name: str, whole_archive: bool) -> Iterator[
     """`blocks`, with text in UTF-8 and its lines ending in LF."""
     first = next(blocks, b"")
     head, blocks = first[:8192], chain([first], blocks)
-    if head.startswith(_FST_MAGIC) and whole_archive:
+    if head.startswith(FST_MAGIC) and whole_archive:
         raise InputError(f"{name}: is a single FST, not an archive of lattices with utterance ids")
-    if _FST_MAGIC in head or b" \0B" in head:
+    if FST_MAGIC in head or b" \0B" in head:
         yield from blocks
     elif wide_encoding(head) or b"\r" in head:
         yield from (chunk for _, chunk in text_chunks(blocks, name))

@@ -289,11 +289,6 @@ def _manifest_ids(path: Path) -> list[str]:
     return list(ids)
 
 
-def list_folder_files(path: str) -> list[Path]:
-    """The files that `read_list_folder` reads."""
-    return [file for job in espnet_jobs(path) for files in _rank_files(job) for file in files]
-
-
 def read_list_folder(path: str) -> Lists:
     """ESPnet's lists, from one job's folder or from all the jobs of a decode folder."""
     if not (jobs := espnet_jobs(path)):

@@ -7,6 +7,7 @@ from pathlib import Path
 from lattune.formats.detect import (
     DATA_LINE,
     binary_kind,
+    doubted,
     looks_like_counts,
     refuse_foreign,
     refuse_symbol_table,
@@ -53,7 +54,7 @@ def read_source(
     path: PathLike, jobs: int | None, parse_text: ParseText = parse_corpus
 ) -> Corpus | NgramCounts | BackoffModel:
     if Path(path).is_dir():
-        return parse_text(text_bytes(path), path, jobs)
+        return parse_text(doubted(text_bytes(path), path), path, jobs)
     blocks = read_blocks(path)
     head = next(blocks, b"")
     refuse_foreign(head, path)
@@ -67,4 +68,4 @@ def read_source(
     refuse_symbol_table(first[1], path)
     if looks_like_counts(first[1], path):
         return parse_counts(chunks, path, job_count(jobs))
-    return parse_text((chunk for _, chunk in chunks), path, jobs)
+    return parse_text(doubted((chunk for _, chunk in chunks), path), path, jobs)

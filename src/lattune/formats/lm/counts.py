@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +14,10 @@ from lattune.ngram.construct import index_rows
 from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.vocabulary import BOS_ID, EOS_ID, Vocabulary, sorted_vocabulary
-from lattune.parallel import map_ordered
+from lattune.parallel import blocks, map_ordered
 
 log = logging.getLogger(__name__)
 
-_LINES_PER_BLOCK = 1 << 16
 _MAX_COUNT = 2**53  # a float holds every whole number up to here
 
 
@@ -104,17 +104,12 @@ def write_counts(path: PathLike, counts: NgramCounts, jobs: int | None = None) -
     """Order by order. As in SRILM, the unigrams `<s>` and `</s>` both count the sentences."""
     index, table = counts.index, counts.index.vocabulary.table
 
-    def lines(block: tuple[int, int]) -> memoryview:
-        order, begin = block
-        entries = np.arange(begin, min(begin + _LINES_PER_BLOCK, index.starts[order + 1]))
+    def lines(order: int, block: slice) -> memoryview:
+        entries = np.arange(block.start, block.stop)
         count = counts.count[np.where(entries == 1 + BOS_ID, 1 + EOS_ID, entries)].astype(np.int64)
         rows = index.rows(entries, order)
         return _native.print_count_lines(table, rows.ravel(), order, count).data
 
-    blocks = (
-        (order, begin)
-        for order in range(1, index.order + 1)
-        for begin in range(index.starts[order], index.starts[order + 1], _LINES_PER_BLOCK)
-    )
     with write_binary(path) as stream:
-        stream.writelines(map_ordered(lines, blocks, jobs))
+        for order in range(1, index.order + 1):
+            stream.writelines(map_ordered(partial(lines, order), blocks(index.span(order)), jobs))

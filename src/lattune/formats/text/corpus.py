@@ -94,12 +94,7 @@ def parse_corpus(lines: Iterable[bytes], name: object, jobs: int | None = None) 
     return Corpus(vocabulary, tokens, starts, tuple(label for _, label in documents))
 
 
-def parse_file(lines: Iterable[bytes], name: object, jobs: int | None = None) -> Corpus:
-    """`parse_corpus`, with a warning if the file does not seem to hold plain sentences."""
-    return parse_corpus(doubted(lines, name), name, jobs)
-
-
 def read_corpus(text: Text, jobs: int | None = None) -> Corpus:
     if is_path(text):
-        return parse_file(text_bytes(text), text, jobs)
+        return parse_corpus(doubted(text_bytes(text), text), text, jobs)
     return parse_corpus(text_bytes(text), "the text", jobs)

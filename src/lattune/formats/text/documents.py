@@ -1,10 +1,10 @@
-"""Telling the formats apart, by content first and then by suffix."""
+"""Reading a document in whichever format it has."""
 
 import re
 from pathlib import Path
 
 from lattune.errors import InputError
-from lattune.formats.detect import SNIFFED_CHARACTERS, markup_of
+from lattune.formats.detect import SNIFFED_CHARACTERS, is_pdf, markup_of, refuse_office
 from lattune.io.files import PathLike, read_blocks
 from lattune.normalization.captions import TIMING, read_captions
 from lattune.normalization.decoding import decode
@@ -13,7 +13,6 @@ from lattune.normalization.passages import Passage
 from lattune.normalization.pdf import read_pdf
 from lattune.normalization.plain import read_plain
 
-_OFFICE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")
 _READERS = {
     "markdown": read_markdown,
     "html": read_html,
@@ -33,10 +32,9 @@ def read_passages(path: PathLike, encoding: str | None, language: str) -> tuple[
         raise InputError(f"{path}: is a folder; name its files, as in {Path(path, '*')}")
     data = b"".join(read_blocks(path))
     suffix = unpacked_name(path).suffix.lower()
-    if data.lstrip().startswith(b"%PDF-") or (suffix == ".pdf" and b"%PDF-" in data[:1024]):
+    if is_pdf(data, suffix):
         return "pdf", list(read_pdf(data, path))
-    if data.startswith(_OFFICE):
-        raise InputError(f"{path}: is an office file or an archive; save it as PDF, HTML or text")
+    refuse_office(data, path)
     text = _TERMINAL_COLOUR.sub("", decode(data, path, encoding, language))
     head = text[:SNIFFED_CHARACTERS]
     kind = markup_of(head, suffix)

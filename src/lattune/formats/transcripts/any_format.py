@@ -1,12 +1,11 @@
 """Transcripts for scoring in any format, told apart by their content."""
 
-import re
 from dataclasses import dataclass
 
 from lattune.errors import InputError
+from lattune.formats.detect import refuse_segments, transcript_kind
 from lattune.formats.transcripts import ctm, stm, trn
-from lattune.formats.transcripts.kaldi_data import keyed, refuse_segments
-from lattune.formats.transcripts.nist_markup import FieldLines
+from lattune.formats.transcripts.kaldi_data import keyed
 from lattune.io.files import PathLike, read_fields
 from lattune.scoring.alignment import Transcripts
 
@@ -29,7 +28,7 @@ def read_side(path: PathLike, form: str | None, flag: str) -> Side:
     lines = [line for line in every if not line[1][0].startswith(";;")]
     if form is None:
         refuse_segments((fields[1:] for _, fields in lines), path)
-    match form or _detected(lines[:_SAMPLED_LINES], name, flag):
+    match form or transcript_kind([fields for _, fields in lines[:_SAMPLED_LINES]], name, flag):
         case "text":
             return Side(name, {key: words for _, key, words in keyed(lines, name)})
         case "trn":
@@ -40,26 +39,3 @@ def read_side(path: PathLike, form: str | None, flag: str) -> Side:
         case "ctm":
             return Side(name, tracks=ctm.parse_ctm(lines, name))
     raise InputError(f"{flag}: there is no format `{form}`; choose text, trn, stm or ctm")
-
-
-def _detected(lines: FieldLines, name: str, flag: str) -> str:
-    """Most lines decide, so that a damaged one is reported and does not change the format."""
-    rows = [fields for _, fields in lines]
-    firsts = {fields[0] for fields in rows}
-    distinct = len(firsts) == len(rows)
-    share = {
-        form: sum(map(fits, rows))
-        for form, fits in (("stm", stm.fits), ("ctm", ctm.fits), ("trn", trn.fits))
-    }
-    # Kaldi text of word numbers has numbers where times would be, but no fractions.
-    if distinct and not any("." in field for fields in rows for field in fields[2:5]):
-        share["stm"] = share["ctm"] = 0
-    best = max(share.values())
-    if 2 * best <= len(rows):
-        return "text"
-    forms = [form for form, fitting in share.items() if fitting == best]
-    if forms == ["trn"] and distinct and all(re.fullmatch(r"[^(]*\d.*", f) for f in firsts):
-        forms.append("text")
-    if len(forms) > 1:
-        raise InputError(f"{name}: could be {' or '.join(forms)}; say which with {flag}")
-    return forms[0]

@@ -4,17 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from lattune.formats.transcripts.nist_markup import (
-    FieldLines,
-    Nesting,
-    is_seconds,
-    malformed,
-    word_of,
-)
+from lattune.formats.detect import CTM_MARKS, fits_ctm
+from lattune.formats.transcripts.nist_markup import FieldLines, Nesting, malformed, word_of
 from lattune.io.files import PathLike, write_text
 from lattune.scoring.networks import Item
-
-_MARKS = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
 
 
 class Timed(NamedTuple):
@@ -23,27 +16,18 @@ class Timed(NamedTuple):
     item: Item
 
 
-def fits(fields: list[str]) -> bool:
-    """After the confidence, a line may give a type and a speaker."""
-    return (
-        5 <= len(fields) <= 8
-        and (fields[4].upper() in _MARKS or (is_seconds(fields[2]) and is_seconds(fields[3])))
-        and (len(fields) == 5 or is_seconds(fields[5]) or fields[5].upper() in ("NA", "NAN", "*"))
-    )
-
-
 def parse_ctm(lines: FieldLines, name: str) -> dict[tuple[str, str], list[Timed]]:
     """The words of each file and channel in order of time. Alternatives stay together."""
     tracks: dict[tuple[str, str], list[Timed]] = defaultdict(list)
     nesting, times, opened = Nesting(), list[tuple[float, float]](), ""
     for number, fields in lines:
         place = f"{name}, line {number}"
-        if not fits(fields):
+        if not fits_ctm(fields):
             layout = "ctm, `file channel begin duration word [confidence]` with times in seconds"
             raise malformed(place, layout, fields)
         if not nesting.open:
             opened = place
-        if mark := _MARKS.get(fields[4].upper()):
+        if mark := CTM_MARKS.get(fields[4].upper()):
             nesting.mark(mark, place)
         else:
             nesting.add(word_of(fields[4]))

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 from lattune.errors import InputError
+from lattune.formats.detect import refuse_segments
 from lattune.io.files import PathLike, read_fields, split_fields, write_text
 
 
@@ -46,24 +46,6 @@ def transcripts_of(given: PathLike | Mapping[str, str | Sequence[str]]) -> dict[
         refuse_segments(transcripts.values(), given)
         return transcripts
     return {key: split_fields(w) if isinstance(w, str) else list(w) for key, w in given.items()}
-
-
-def refuse_segments(rows: Iterable[Sequence[str]], path: PathLike) -> None:
-    """Refuses transcripts whose words are all `recording begin end`."""
-    first = list(islice(rows, 200))
-    try:
-        times = [(float(begin), float(end)) for _, begin, end in first]
-    except ValueError:
-        return
-    # Kaldi text of word numbers has neither fractions nor names.
-    if all(begin < end or end == -1 for begin, end in times) and any(
-        "." in end or (len(first) >= 10 and not recording.isdecimal())
-        for recording, _, end in first
-    ):
-        raise InputError(
-            f"{path}: is a segments file, with times and no words; give transcripts, "
-            "`utterance-id words`, such as the data folder's `text`"
-        )
 
 
 def write_transcripts(

@@ -68,10 +68,6 @@ def _parts(field: str, nesting: Nesting) -> Iterable[str]:
         yield from re.split(r"(/)", part) if nesting.open else [part]
 
 
-def is_seconds(field: str) -> bool:
-    return re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", field) is not None
-
-
 def malformed(place: str, layout: str, fields: list[str]) -> InputError:
     return InputError(
         f"{place}: expected {layout}, found `{' '.join(fields)[:80]}`; correct the line, or if "

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from lattune.errors import InputError, some
-from lattune.formats.transcripts.nist_markup import FieldLines, is_seconds, malformed, parse_words
+from lattune.formats.detect import fits_stm
+from lattune.formats.transcripts.nist_markup import FieldLines, malformed, parse_words
 
 log = logging.getLogger(__name__)
 
@@ -23,17 +24,13 @@ class Turn(NamedTuple):
     words: Sequence[Any] | None  # None in a stretch that is not scored
 
 
-def fits(fields: list[str]) -> bool:
-    return len(fields) >= 5 and is_seconds(fields[3]) and is_seconds(fields[4])
-
-
 def parse_stm(lines: FieldLines, comments: FieldLines, name: str) -> dict[str, Turn]:
     """The segments in order of time, under the ids `file-channel-speaker-begin-end`."""
     labels = _labels(lines, comments, name)
     turns, line_of = {}, dict[str, int]()
     for number, fields in lines:
         place = f"{name}, line {number}"
-        if not fits(fields) or float(fields[4]) < float(fields[3]):
+        if not fits_stm(fields) or float(fields[4]) < float(fields[3]):
             layout = "stm, `file channel speaker begin end words` with begin <= end in seconds"
             raise malformed(place, layout, fields)
         begin_s, end_s = float(fields[3]), float(fields[4])

@@ -1,24 +1,18 @@
 """NIST's trn transcripts: `words (utterance-id)`."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from lattune.errors import InputError
+from lattune.formats.detect import TRN_ID
 from lattune.formats.transcripts.nist_markup import FieldLines, malformed, parse_words
-
-_LAST_FIELD = re.compile(r"(.*)\(([^()]+)\)")
-
-
-def fits(fields: list[str]) -> bool:
-    return _LAST_FIELD.fullmatch(fields[-1]) is not None
 
 
 def parse_trn(lines: FieldLines, name: str) -> dict[str, Sequence[Any]]:
     transcripts, line_of = {}, dict[str, int]()
     for number, fields in lines:
         place = f"{name}, line {number}"
-        if not (last := _LAST_FIELD.fullmatch(fields[-1])):
+        if not (last := TRN_ID.fullmatch(fields[-1])):
             raise malformed(place, "trn, `words (utterance-id)`", fields)
         word, key = last.groups()
         if line_of.setdefault(key, number) != number:
