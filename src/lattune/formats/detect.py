@@ -7,13 +7,14 @@ import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
-from typing import Literal, TypeGuard
+from typing import TYPE_CHECKING, Literal, TypeGuard
 
 from lattune.errors import InputError
-from lattune.io.files import PathLike, read_blocks, text_chunks, wide_encoding
-from lattune.io.outputs import suffix_of
-from lattune.io.specifiers import SLF_SUFFIX, Archive
-from lattune.normalization.captions import TIMING
+from lattune.io.files import PathLike, read_blocks, suffix_of, text_chunks, wide_encoding
+from lattune.normalization.passages import TIMING
+
+if TYPE_CHECKING:
+    from lattune.io.specifiers import Archive
 
 log = logging.getLogger(__name__)
 
@@ -270,8 +271,10 @@ def holds_lists(head: bytes) -> bool:
     )
 
 
-def is_lm_source(archive: Archive) -> bool:
+def is_lm_source(archive: "Archive") -> bool:
     """Whether what was given as lattices is plainly a text or a model."""
+    from lattune.io.specifiers import SLF_SUFFIX  # which `wer` would wait for
+
     name = os.path.basename(archive.name)
     suffix = SLF_SUFFIX.search(name)
     if archive.is_scp or name.startswith("lat.") or ".ark" in name or (suffix and suffix[1]):

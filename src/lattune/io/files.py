@@ -263,3 +263,9 @@ def _packed(stream: IO[bytes], suffix: str) -> Iterator[IO[bytes]]:
         return
     with packer:
         yield packer
+
+
+def suffix_of(path: PathLike) -> str:
+    """In lower case, and before any .gz, .bz2 or .xz."""
+    name = Path(Path(path).name.lower())
+    return (Path(name.stem) if name.suffix in (".gz", ".bz2", ".xz") else name).suffix

@@ -106,9 +106,3 @@ def _lattice_files(lattices: Inputs | None) -> Files:
             listed = read_scp(archive, allow_pipes=True)  # this only parses, and runs nothing
             names |= dict.fromkeys(one.name for _, _, one in listed)
     return Files(names)
-
-
-def suffix_of(path: PathLike) -> str:
-    """In lower case, and before any .gz, .bz2 or .xz."""
-    name = Path(Path(path).name.lower())
-    return (Path(name.stem) if name.suffix in (".gz", ".bz2", ".xz") else name).suffix

@@ -4,9 +4,8 @@ import html
 import re
 from collections.abc import Iterator
 
-from lattune.normalization.passages import Passage, is_punctuated
+from lattune.normalization.passages import TIMING, Passage, is_punctuated
 
-TIMING = re.compile(r"^[ \t]*[0-9:]+:[0-9]+(?:[.,][0-9]+)?[ \t]*-->.*$", re.MULTILINE)
 _TIME = re.compile(r"(?:([0-9]+):)?([0-9]+):([0-9]+)(?:[.,]([0-9]+))?")
 _VTT_COMMENT = re.compile(r"(?<=\n\n)(?:NOTE|STYLE|REGION)(?=\s).*(?:\n(?!.*-->).+)*")
 _VTT_CUE_NAME = re.compile(r"(?<=\n\n)(?!.*-->).+\n(?=.*-->)")

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+# The line of a cue's times, in SubRip and WebVTT.
+TIMING = re.compile(r"^[ \t]*[0-9:]+:[0-9]+(?:[.,][0-9]+)?[ \t]*-->.*$", re.MULTILINE)
 _BULLET = re.compile(r"(?:[-*–]|\(?(?:[0-9]{1,2}|[a-z])[.)])\s+|[•◦▪■●‣►➢\uf000-\uf0ff]\s*")
 _STOP = re.compile(r"[.?!。？！।؟](?:\W|$)")
 _WORDS_PER_STOP = 80  # sparser than this, a text is taken to be unpunctuated

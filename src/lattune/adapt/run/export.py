@@ -27,8 +27,8 @@ from lattune.formats.transcripts.kaldi_data import (
 )
 from lattune.formats.transcripts.subtitles import Span, cues, srt_text, vtt_text
 from lattune.io.atomic import together
-from lattune.io.files import PathLike, write_text
-from lattune.io.outputs import Files, check_outputs, suffix_of
+from lattune.io.files import PathLike, suffix_of, write_text
+from lattune.io.outputs import Files, check_outputs
 from lattune.scoring.alignment import Transcripts
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from lattune.errors import InputError
 from lattune.formats.detect import is_fst_file
 from lattune.formats.lattices.symbols import symbols_of
 from lattune.formats.lm.fst import read_wfst, write_fst
-from lattune.io.files import PathLike
-from lattune.io.outputs import check_outputs, suffix_of
+from lattune.io.files import PathLike, suffix_of
+from lattune.io.outputs import check_outputs
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import SymbolTable
 from lattune.wfst import openfst

@@ -14,8 +14,8 @@ from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.binary_model import BINARY_NAME, BinaryModel, write_binary_model
 from lattune.formats.lm.fst import read_wfst
 from lattune.formats.text.corpus import Text, is_path
-from lattune.io.files import PathLike, split_fields
-from lattune.io.outputs import check_outputs, suffix_of
+from lattune.io.files import PathLike, split_fields, suffix_of
+from lattune.io.outputs import check_outputs
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.perplexity import LineScore, Perplexity, WordScore, likeliest_words
 from lattune.ngram.symbols import SymbolTable

@@ -6,10 +6,10 @@ from pathlib import Path
 from lattune.errors import InputError
 from lattune.formats.detect import SNIFFED_CHARACTERS, is_pdf, markup_of, refuse_office
 from lattune.io.files import PathLike, read_blocks
-from lattune.normalization.captions import TIMING, read_captions
+from lattune.normalization.captions import read_captions
 from lattune.normalization.decoding import decode
 from lattune.normalization.html import read_html, read_markdown
-from lattune.normalization.passages import Passage
+from lattune.normalization.passages import TIMING, Passage
 from lattune.normalization.pdf import read_pdf
 from lattune.normalization.plain import read_plain
 
