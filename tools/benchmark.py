@@ -74,6 +74,21 @@ TO_TRN = f"""for name in ref google; do
   awk '{{id = $1; $1 = ""; print $0 " (s_" id ")"}}' {EARNINGS}/$name.txt > $name.trn
 done"""
 
+BOOKS = '"$D"/real/books'
+GPT2 = "openai-community/gpt2"
+EN_US = '[ -f en-us.ltm ] || lattune convert "$D"/real/en-us.arpa.xz -o en-us.ltm'
+READER = f"""rm -rf run; lattune adapt unsupervised {BOOKS}/dev/lattices/1089* --old-lm en-us.ltm \
+--source {BOOKS}/raw/1089.txt.gz --segments {BOOKS}/dev/segments --auto --jobs 1 --out run"""
+FLAT_LISTS = f"""{READER} --write-lattices
+lattune lattice nbest run/lectures/1089/lat.gz --words run/lectures/1089/lattice-words.txt \
+  -n 30 --lmwt 9.5 --penalty 1 -o lists.txt
+"$PYTHON" "$TOOLS"/flat_lists.py lists.txt {GPT2} 9.5 1 > peer.hyp"""
+
+
+def both_wers(shell: Shell) -> str:
+    each = (shell(f"lattune wer ref.txt {name}.hyp --json") for name in ("our", "peer"))
+    return "WER " + ", ".join(f"{json.loads(one)['wer']:.2f}" for one in each)
+
 
 def same_errors(pattern: str, shell: Shell) -> str:
     peers = int(re.findall(pattern, shell("cat peer.txt"))[0])
@@ -113,6 +128,7 @@ class Job(NamedTuple):
     agreement: Callable[[Shell], str] | None = None
     setup: str = ""
     peer_setup: str = ""
+    by_cpu: bool = False  # compare CPU time, not wall time
 
 
 def estimation(order: int, memory: str) -> Job:
@@ -198,6 +214,13 @@ JOBS = {
     "adapt-cm": Job(f"{ADAPT} test --ref test/text --mix cm"),
     "adapt-cm-w": Job(f"{ADAPT} test --ref test/text {THESIS}"),
     "adapt-auto": Job(f"{ADAPT} test --auto"),
+    "neural": Job(
+        f"{READER} --neural-lm {GPT2}; cp run/hyp.txt our.hyp",
+        FLAT_LISTS,
+        agreement=both_wers,
+        setup=f"{EN_US}; grep ^1089 {BOOKS}/dev/text > ref.txt",
+        by_cpu=True,
+    ),
     "wer-sclite": Job(
         f"lattune wer {CALLS} --align sclite --json > our.json",
         "sctk sclite -s -r ref.trn -h google.trn -i rm -o dtl stdout > peer.txt",
@@ -241,9 +264,11 @@ def report(name: str, job: Job, folder: Path, variables: dict[str, str], runs: i
         return f"| {name} | {ours.wall_s:.2f} s | {ours.peak_mb:,.0f} MB | | | | | {note} |"
     shell(job.peer_setup)
     ours, peer = race([job.ours, job.peer], folder, variables, runs)
+    our_s, peer_s = (one.cpu_s if job.by_cpu else one.wall_s for one in (ours, peer))
+    unit = "CPU s" if job.by_cpu else "s"
     return (
-        f"| {name} | {ours.wall_s:.2f} s | {ours.peak_mb:,.0f} MB | {peer.wall_s:.2f} s "
-        f"| {peer.peak_mb:,.0f} MB | {peer.wall_s / ours.wall_s:.1f} "
+        f"| {name} | {our_s:.2f} {unit} | {ours.peak_mb:,.0f} MB | {peer_s:.2f} {unit} "
+        f"| {peer.peak_mb:,.0f} MB | {peer_s / our_s:.1f} "
         f"| {ours.peak_mb / peer.peak_mb:.1f} | {job.agreement(shell) if job.agreement else ''} |"
     )
 
@@ -260,6 +285,7 @@ def main() -> None:
         sys.exit("lattune is not on PATH; activate its virtual environment")
     data = arguments.data.resolve()
     variables = {"D": str(data), "S": str(data / "sicp-lattices")}
+    variables |= {"PYTHON": sys.executable, "TOOLS": str(Path(__file__).resolve().parent)}
     print("| Job | lattune | Memory | Peer | Memory | Times as fast | Memory ratio | Agreement |")
     print("|---|--:|--:|--:|--:|--:|--:|---|")
     with tempfile.TemporaryDirectory() as folder:

@@ -12,6 +12,7 @@ class Cost(NamedTuple):
     wall_s: float
     peak_mb: float  # of the largest process
     output: str
+    cpu_s: float
 
 
 def run_once(script: str, folder: os.PathLike[str], variables: dict[str, str]) -> Cost:
@@ -27,9 +28,8 @@ def run_once(script: str, folder: os.PathLike[str], variables: dict[str, str]) -
         err.seek(0)
         if status:
             sys.exit(f"failed: {script}\n{err.read()[-2000:]}")
-        return Cost(
-            wall_s, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), out.read()
-        )
+        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return Cost(wall_s, peak_mb, out.read(), usage.ru_utime + usage.ru_stime)
 
 
 def race(

@@ -1,5 +1,6 @@
 """The adaptation methods on readings of books, as PocketSphinx decoded them."""
 
+from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
 class Readings:
     """One part, dev or test, of the folder that `prepare` makes."""
 
-    def __init__(self, books: Path, part: str, old_lm: lattune.LanguageModel) -> None:
+    def __init__(self, books: Path, part: str, old_lm: Path | lattune.LanguageModel) -> None:
         self.text = books / part / "text"
         self.lattices = list(lattune.read_lattices(books / part / "lattices", transition_ids=False))
         self.first_pass = lattune.decode(self.lattices, old_lm=old_lm, lmwt=LMWT, beam=0)
@@ -102,14 +103,19 @@ On dev, with p against the whole of it.
     return results
 
 
-def main() -> None:
-    parser = recipe_parser("real_speech", __doc__)
+def arguments(description: str | None) -> Namespace:
+    parser = recipe_parser("real_speech", description)
     parser.add_argument("--old-lm", type=Path, help="by default that of the pocketsphinx package")
     given = parser.parse_args()
     if given.old_lm is None:
         import pocketsphinx
 
         given.old_lm = Path(pocketsphinx.Config()["lm"])
+    return given
+
+
+def main() -> None:
+    given = arguments(__doc__)
     with exit_on_bad_input():
         print(run(given.data, given.old_lm, given.out))
 

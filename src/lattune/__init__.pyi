@@ -25,6 +25,7 @@ from .api.lm.count import count as count
 from .api.lm.edit import boost as boost
 from .api.lm.edit import prune as prune
 from .api.lm.language_model import LanguageModel as LanguageModel
+from .api.lm.neural_scores import neural_scores as neural_scores
 from .api.lm.topic_perplexity import topic_perplexity as topic_perplexity
 from .api.scoring.compare import compare as compare
 from .api.scoring.compare import compare_many as compare_many

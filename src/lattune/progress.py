@@ -2,24 +2,55 @@
 
 import sys
 import threading
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 
-_showing = threading.Lock()
+_tracking, _changing = threading.Lock(), threading.Lock()
+_shown: list[Any] = []  # the one display, while it has a bar
+
+
+@contextmanager
+def counting(label: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """A bar with a count and an ETA, below any others. It gives a function to call per item."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield lambda: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with _changing:
+        if not _shown:
+            columns = (
+                progress.TextColumn("{task.description}", markup=False),
+                *(progress.BarColumn(), progress.MofNCompleteColumn()),
+                *(progress.TimeElapsedColumn(), progress.TimeRemainingColumn()),
+            )
+            options: Any = {"transient": True, "redirect_stdout": False}
+            _shown.append(progress.Progress(*columns, console=Console(stderr=True), **options))
+            _shown[0].start()
+        display = _shown[0]
+        task = display.add_task(label, total=total)
+    try:
+        yield lambda: display.advance(task)
+    finally:
+        with _changing:
+            display.remove_task(task)
+            if not display.tasks:
+                _shown.pop().stop()
 
 
 def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
     """Yield `items` under a bar. Only the outermost of nested loops shows one."""
-    if not (sys.stderr and sys.stderr.isatty() and _showing.acquire(blocking=False)):
+    if not _tracking.acquire(blocking=False):
         yield from items
         return
     try:
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            yield from bar.track(items, total=total, description=label)
+        with counting(label, len(items) if isinstance(items, Sized) else total) as advance:
+            for item in items:
+                yield item
+                advance()
     finally:
-        _showing.release()
+        _tracking.release()

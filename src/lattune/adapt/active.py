@@ -98,7 +98,7 @@ class ActiveRun:
         self.plan = plan = replace(plan, mbr=self.setting.choices.mbr)
         self.run = Run("active", self.setting, {**vars(plan), "simulated": not self.store})
         # Each lecture before any transcript, by name: every retuning begins there.
-        self._starts: dict[str, tuple[Floats, Step]] = {}
+        self._starts: dict[str, tuple[Floats, list[Step]]] = {}
 
     def available(self, lecture: str, keys: Iterable[str]) -> dict[str, Sequence[str]]:
         if self.store is None:
@@ -111,13 +111,21 @@ class ActiveRun:
         rounds, lecture, seed = [typed] if typed else [], None, self.setting.request.seed
         if not (store and rounds and given.name in self._starts):
             lecture = Lecture(self.setting, given, {})
-            last = self._finished(lecture, iterate(lecture, 1 if plan.hyp_weight else 0)[-1], {})
-            self._starts[given.name] = lecture.values, Step("untranscribed", last.hypotheses, 0)
+            tuned = iterate(lecture, 1 if plan.hyp_weight else 0)[-1]
+            last = self._finished(lecture, tuned, {})
+            starts = [Step("untranscribed", last.hypotheses, 0)]
+            if self.setting.request.neural_lm is not None:
+                starts = [
+                    Step("untranscribed", tuned.hypotheses, 0),
+                    Step("neural", last.hypotheses, 0),
+                ]
+            self._starts[given.name] = lecture.values, starts
         if store is None:
             order = [key for key in ordered(last, plan.strategy, seed) if key in typed]
             budgets = (int(share * plan.budget) for share in _SIMULATED_SHARES)
             rounds = [{key: typed[key] for key in within(order, typed, b)} for b in budgets]
-        values, *steps = self._starts[given.name]
+        values, starts = self._starts[given.name]
+        steps = list(starts)
         for number, typed in enumerate(rounds):
             if lecture is None or plan.own_words or not self.setting.shared:
                 lecture = Lecture(self.setting, given, typed)

@@ -92,8 +92,8 @@ def adapt_discriminative(
         if name in failures:
             return failures[name]
         lecture = lectures[name]
-        before, after = (trainer.decode(lecture, one) for one in (trained.start, trained.values))
-        steps = [Step("perplexity", before.hypotheses), Step(objective, after.hypotheses)]
+        after = trainer.decode(lecture, trained.values)
+        steps = [*trainer.first_steps[name], Step(objective, after.hypotheses)]
         tuned = replace(Outcome.of(lecture, after, steps), parameters=parameters)
         return run.keep(digests[name], tuned, lecture, after)
 

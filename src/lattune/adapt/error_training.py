@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lattune.adapt.lecture import Lecture
+from lattune.adapt.run.outcome import Step
 from lattune.adapt.setting import Setting
 from lattune.arrays import Floats, Longs
 from lattune.estimate.parameters import Parameter, Parameters
@@ -15,6 +16,7 @@ from lattune.formats.text.corpus import read_corpus
 from lattune.lattice.costs import Scales
 from lattune.lattice.decoding import Decoding
 from lattune.ngram.corpus import Corpus
+from lattune.parallel import job_count, run_all
 from lattune.progress import track
 from lattune.scoring.alignment import Transcripts, align_transcripts
 from lattune.tuning.held_out import choose_prior
@@ -45,8 +47,7 @@ POWELL_PARAMETERS = 6  # of the model: each costs a line search in every step
 
 
 class Trained(NamedTuple):
-    start: Floats  # the perplexity optimum; like `values`, followed by the scales
-    values: Floats
+    values: Floats  # of the trainer's `parameters`
     history: list[dict[str, Any]]
     chosen_step: int
 
@@ -94,6 +95,7 @@ class Trainer:
 
     def __init__(self, setting: Setting, lectures: Sequence[Lecture], method: Method) -> None:
         self.setting, self.method, self.groups = setting, method, list[_Group]()
+        self.first_steps: dict[str, list[Step]] = {}  # by lecture, before tuning on errors
         tuned: dict[str, tuple[int, Parameter, float]] = {}
         for members in [list(lectures)] if setting.shared else [[one] for one in lectures]:
             prior, own, places = members[0].prior, [], []
@@ -104,7 +106,7 @@ class Trainer:
             self.groups.append(_Group(members, np.array(own, int), np.array(places, int)))
         parameters = Parameters(p for _, p, _ in tuned.values())
         self.prior = Prior(parameters, np.array([c for *_, c in tuned.values()]), prior.strength)
-        self.parameters = with_scales(parameters, setting.scales)
+        self.parameters = with_scales(parameters, setting.final_scales)
 
     def scales(self, values: Floats) -> Scales:
         return replace(scales_in(self.parameters, values), sharpness=self.setting.scales.sharpness)
@@ -129,7 +131,7 @@ class Trainer:
             events = scored_events(model.index, dev or _text_of(reference), spec.unk)
             prior, values = choose_prior(model, events, prior, spec, setting.request.jobs)
         optimum = self._likeliest(text, prior, values)
-        self._finish_lectures(np.append(optimum, self.parameters.defaults[len(optimum) :]))
+        self._finish_lectures(optimum)
         path = self._descend(reference, prior, optimum)
 
         keys = list(reference)
@@ -160,12 +162,21 @@ class Trainer:
             }
             for step, point in enumerate(path)
         ]
-        return Trained(path[0].values, path[chosen].values, history, chosen)
+        return Trained(path[chosen].values, history, chosen)
 
     def _finish_lectures(self, values: Floats) -> None:
         """The late scorers' columns stay as they are under these values."""
-        for lecture in (one for group in self.groups for one in group.lectures):
-            lecture.hold(lecture.finished(self.decode(lecture, values), {}).bound)
+
+        def finish(member: tuple[_Group, Lecture]) -> None:
+            group, lecture = member
+            last = lecture.decode(group.values(values))
+            steps = self.first_steps[lecture.given.name] = [Step("perplexity", last.hypotheses)]
+            for name, late in lecture.finishing(last, {}):
+                steps.append(Step(name, late.hypotheses))
+                lecture.hold(late.bound)
+
+        members = [(group, lecture) for group in self.groups for lecture in group.lectures]
+        run_all(finish, members, job_count(self.setting.request.jobs))
 
     def _likeliest(self, text: Corpus | Transcripts, prior: Prior, start: Floats) -> Floats:
         parts = []
@@ -224,7 +235,7 @@ class Trainer:
         return replace(prior, only=np.append(scales, steepest))
 
     def _objective(self, loss: Loss, lists: Sequence[tuple[_Group, NbestLists]]) -> Objective:
-        start = self.setting.scales
+        start = self.setting.final_scales
         parts = [(g, objective_of(loss, own, g.lectures[0].model, start)) for g, own in lists]
         return _summed(parts, self.parameters.blocks["model"])
 

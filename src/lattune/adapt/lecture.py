@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,9 @@ class Lecture:
         for kind, shared in self.setting.scorers:
             if kind.stage is Stage.AFTER_TUNING:
                 self.scorers.append(kind(self, shared))
+                final = self.setting.final_scales
+                weights = {name: final.weight(name) for name in kind.weights(self.setting)}
+                last = replace(last, scales=last.scales.weighted(weights, {}))
                 last = self.scorers[-1].bind(last, transcripts)
                 yield kind.column, last
 

@@ -12,6 +12,7 @@ import numpy as np
 from lattune.adapt.grouping import lectures, read_lecture_of
 from lattune.adapt.reference import Reference
 from lattune.adapt.scorers import SCORERS
+from lattune.adapt.scorers.base import Stage
 from lattune.adapt.sources import RunSources, check_lattices
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.lm.build import model_of
@@ -31,6 +32,7 @@ from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import used_entries
 from lattune.lattice.lookup import NewLm, StaticLm
+from lattune.neural.choice import check_neural
 from lattune.ngram.binding import Events
 from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.scoring.alignment import Transcripts
@@ -57,6 +59,9 @@ class Request:
     beam: float | None = None
     keep_old_lm: bool | None = None
     exact_removal: bool = False
+    neural_lm: PathLike | None = None
+    neural_effort: float = 1.0
+    fine_tune: int = 0
     write_lms: bool = False
     write_lattices: bool = False
     seed: int = 0
@@ -80,6 +85,8 @@ class Request:
         request = cls(listed_inputs(lattices), words, old_lm, named, spec, **given)
         check_beam(request.beam)
         check_seed(request.seed)
+        if request.fine_tune < 0 or (request.fine_tune and request.neural_lm is None):
+            raise InputError("--fine-tune takes a number of steps, and needs --neural-lm")
         if (request.write_lms or request.write_lattices) and request.out is None:
             raise InputError("write_lms and write_lattices need a run folder; give `out`")
         return request
@@ -116,6 +123,8 @@ class Setting:
         spec, jobs = request.spec, request.jobs
         self.request, self.topic_mixture, self.topic_source = request, topic_mixture, topic_source
         self.saved = given_parameters(spec.params)
+        check_neural(request.neural_lm, request.neural_effort, self.saved)
+        self.basis = ""  # a digest of all that the results depend on, once there is a `Run`
         check_lattices(request.lattices)  # a mistyped path should not wait for the model
         self.lecture_of = read_lecture_of(request.segments, request.utt2spk)
         self.reference = None if request.ref is None else Reference(request.ref)
@@ -165,14 +174,23 @@ class Setting:
                 self.shared_model = shared.model
         prepared = ((kind, kind.prepare(self)) for kind in SCORERS)
         self.scorers = [(kind, one) for kind, one in prepared if one is not None]
-        weights = {name: w for kind, _ in self.scorers for name, w in kind.weights(self).items()}
-        self.scales = self.scales.weighted(weights, self.saved)
+        self._weigh_columns()
         self.shared = shared and self._with_scorers(shared)
         if first_pass.scores is Scores.ACOUSTIC and request.old_lm is None:
             log.warning(
                 "the lattices have no LM scores, so without the recogniser's LM as --old-lm the "
                 "first pass is acoustic alone, and the gain over it is overstated"
             )
+
+    def _weigh_columns(self) -> None:
+        """The weights that a late scorer names hold only once it has bound."""
+        early: dict[str, float] = {}
+        late: dict[str, float] = {}
+        for kind, _ in self.scorers:
+            (late if kind.stage is Stage.AFTER_TUNING else early).update(kind.weights(self))
+        self.final_scales = self.scales.weighted(early | late, self.saved)
+        weights = {name: w for name, w in self.final_scales.weights.items() if name not in late}
+        self.scales = replace(self.scales, weights=weights)
 
     @contextmanager
     def _blaming_archives(self) -> Iterator[None]:

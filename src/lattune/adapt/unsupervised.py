@@ -72,7 +72,9 @@ def adapt_unsupervised(
         decodings = iterate(lecture, iterations)
         last = decodings[-1]
         steps = [Step(f"iter {i}", one.hypotheses) for i, one in enumerate(decodings)]
-        oracle = _tuned_on_reference(lecture, last, len(decodings) > 1) if given.reference else None
+        oracle = None
+        if given.reference and request.neural_lm is None:  # which would have to search again
+            oracle = _tuned_on_reference(lecture, last, len(decodings) > 1)
         for name, last in lecture.finishing(decodings[-1], {}):
             steps.append(Step(name, last.hypotheses))
         if choices.mbr:

@@ -49,6 +49,9 @@ class RunOptions(ModelOptions, total=False):
     beam: float | None
     keep_old_lm: bool | None
     exact_removal: bool
+    neural_lm: PathLike | None
+    neural_effort: float
+    fine_tune: int
     write_lms: bool
     write_lattices: bool
     seed: int

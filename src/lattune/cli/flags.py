@@ -110,6 +110,44 @@ def scale_flags(lmwt: Lmwt = 10, penalty: Penalty = 0) -> None: ...
 def decoding_flags(mbr: Mbr = False, jobs: Jobs = None) -> None: ...
 
 
+_NEURAL = "Neural LM"
+NeuralLm = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|DIR",
+        help="A causal LM for transformers, such as openai-community/gpt2.",
+        rich_help_panel=_NEURAL,
+    ),
+]
+
+
+def neural_flags(
+    neural_lm: NeuralLm = None,
+    neural_effort: Annotated[
+        float | None,
+        Option(
+            metavar="X",
+            help="2 searches twice as much, and 0.5 half.",
+            show_default="1",
+            rich_help_panel=_NEURAL,
+        ),
+    ] = None,
+) -> None: ...
+
+
+def fine_tuning_flags(
+    fine_tune: Annotated[
+        int | None,
+        Option(
+            min=0,
+            metavar="STEPS",
+            help="First train it on the sources, 512 tokens a step.",
+            rich_help_panel=_NEURAL,
+        ),
+    ] = None,
+) -> None: ...
+
+
 def adaptation_flags(
     *,
     sources: Annotated[

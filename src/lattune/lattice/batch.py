@@ -64,6 +64,26 @@ class Topology:
         first_state, first_arc = number[self.first_state], arcs_before[np.append(lives, True)]
         return Topology.of(first_state, first_arc, target, self.word[arcs]), arcs
 
+    def one(self, utterance: int) -> "Topology":
+        begin, end = self.first_state[utterance : utterance + 2]
+        first_arc = self.first_arc[begin : end + 1]
+        arcs = slice(first_arc[0], first_arc[-1])
+        target = _shifted(self.target[arcs], -begin)
+        return Topology.of(
+            np.array([0, end - begin]), first_arc - first_arc[0], target, self.word[arcs]
+        )
+
+    @classmethod
+    def joined(cls, graphs: Sequence["Topology"]) -> "Topology":
+        bases = np.cumsum([0, *(graph.first_state[-1] for graph in graphs)])[:-1]
+        none = np.empty(0, np.int32)
+        return cls(
+            _narrow(_chained(graph.first_state for graph in graphs)),
+            _narrow(_chained(graph.first_arc for graph in graphs)),
+            np.concatenate([none, *map(_shifted, (graph.target for graph in graphs), bases)]),
+            np.concatenate([none, *(graph.word for graph in graphs)]),
+        )
+
     def utterance_of(self, arc: int) -> int:
         return int(np.searchsorted(self.first_arc[self.first_state], arc, "right")) - 1
 
@@ -123,18 +143,11 @@ class Lattices:
         parts = list(batches)
         if len(parts) == 1:
             return parts[0]
-        graphs = [part.topology for part in parts]
-        bases = np.cumsum([0, *(graph.first_state[-1] for graph in graphs)])[:-1]
         ids = [part.transition_ids for part in parts if part.transition_ids is not None]
         ints, singles = np.empty(0, np.int32), np.empty(0, np.float32)
         return Lattices(
             tuple(key for part in parts for key in part.keys),
-            Topology(
-                _narrow(_chained(graph.first_state for graph in graphs)),
-                _narrow(_chained(graph.first_arc for graph in graphs)),
-                np.concatenate([ints, *map(_shifted, (graph.target for graph in graphs), bases)]),
-                np.concatenate([ints, *(graph.word for graph in graphs)]),
-            ),
+            Topology.joined([part.topology for part in parts]),
             np.concatenate([singles, *(part.graph_cost for part in parts)]),
             np.concatenate([singles, *(part.acoustic_cost for part in parts)]),
             _chained(part.first_frame for part in parts),

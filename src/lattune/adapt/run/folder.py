@@ -9,7 +9,7 @@ from lattune.errors import InputError
 from lattune.io.stored_json import NewerFormat, read_json, write_json
 
 # Each KIND.json. The folder's other files are Kaldi's formats, or have versions of their own.
-VERSIONS = {"results": 1, "request": 1, "offered": 1, "outcome": 1}
+VERSIONS = {"results": 1, "request": 1, "offered": 1, "outcome": 1, "neural": 1}
 RUN_FILES = (
     *("hyp.txt", "report.html", "results.json"),
     *("transcripts.txt", "todo.txt", "request.json", "offered.json"),
@@ -17,7 +17,14 @@ RUN_FILES = (
 TUNED_FILES: tuple[str, str] = "parameters.json", "lm.arpa.gz"  # of a discriminative run
 LM_FILES, LATTICE_FILE = ("lm.arpa.gz", "G.fst"), "lat.gz"
 WORDS_FILE = "lattice-words.txt"  # for those two, if the run had no words.txt
-LECTURE_FILES = "outcome.json", "parameters.json", *LM_FILES, LATTICE_FILE, WORDS_FILE
+LECTURE_FILES = (
+    "outcome.json",
+    "parameters.json",
+    *LM_FILES,
+    LATTICE_FILE,
+    WORDS_FILE,
+    "neural.json",
+)
 
 
 def read_record(folder: Path, kind: str) -> dict[str, Any]:

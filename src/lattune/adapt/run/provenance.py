@@ -5,26 +5,30 @@ import json
 from collections.abc import Iterator, Mapping
 from os import PathLike as OsPathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lattune.adapt.setting import Request
 from lattune.api.lm.sources import model_inputs
 from lattune.io.files import PathLike
 from lattune.io.specifiers import Archive
 from lattune.lattice.batch import Lattices
 from lattune.ngram.symbols import SymbolTable
 
+if TYPE_CHECKING:
+    from lattune.adapt.setting import Request
 
-def named_inputs(request: Request) -> Iterator[tuple[str, object]]:
+
+def named_inputs(request: "Request") -> Iterator[tuple[str, object]]:
     yield from (
         (name, getattr(request, name)) for name in ("words", "old_lm", "segments", "utt2spk")
     )
+    if request.neural_lm is not None and Path(request.neural_lm).is_dir():
+        yield "neural_lm", request.neural_lm
     yield from model_inputs(request.sources, request.spec)
 
 
-def describe_inputs(request: Request) -> dict[str, dict[str, str | None]]:
+def describe_inputs(request: "Request") -> dict[str, dict[str, str | None]]:
     """Each input's path and SHA-256. One that cannot be read twice, such as a pipe, has None."""
     return {name: describe(given) for name, given in named_inputs(request) if given is not None}
 

@@ -62,6 +62,10 @@ def write_request(
     if not fleeting:
         options = {name: getattr(request, name) for name in _PLAIN}
         options |= {"segments": request.segments, "utt2spk": request.utt2spk, **vars(spec)}
+        if request.neural_lm is not None:
+            lm = inputs.get("neural_lm", {}).get("path") or str(request.neural_lm)
+            options |= {"neural_lm": lm, "neural_effort": request.neural_effort}
+            options["fine_tune"] = request.fine_tune
         content |= {
             "lattices": list(map(_specifier, archives)),
             "words": inputs.get("words", {}).get("path"),

@@ -80,6 +80,9 @@ class Run:
             "beam": setting.choices.beam if setting.choices.beam < math.inf else None,
             "keep_old_lm": request.keep_old_lm,
             "exact_removal": request.exact_removal or None,
+            "neural_lm": request.neural_lm and str(request.neural_lm),
+            "neural_effort": request.neural_lm and request.neural_effort,
+            "fine_tune": request.fine_tune or None,
         }
         prior = setting.shared.prior if setting.shared else None
         saved = {
@@ -91,7 +94,7 @@ class Run:
             "seed": request.seed,
             "settings": {
                 **options,
-                **setting.scales.named(),
+                **setting.final_scales.named(),
                 **{name: value for name, value in unusual.items() if value is not None},
                 "model": model,
             },
@@ -101,6 +104,7 @@ class Run:
         self.inputs = describe_inputs(
             replace(request, words=request.words or setting.first_pass.words_file)
         )
+        setting.basis = digest((self.header, self.inputs))
 
     def each_lecture(
         self, work: Work, uses: Uses, lectures: Iterable[tuple[str, Lattices]] | None = None

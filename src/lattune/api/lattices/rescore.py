@@ -1,16 +1,16 @@
 """Replace the LM of lattices, and decode them."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from lattune.api.lattices.decode import checked_inputs
-from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
+from lattune.api.lattices.first_pass import ADDED_BEAM, FirstPass, OldLm, WordTable
 from lattune.api.lm.language_model import Lm, backoff_model
 from lattune.cluster import spread
 from lattune.errors import InputError, some
@@ -21,16 +21,18 @@ from lattune.io.atomic import together
 from lattune.io.files import PathLike
 from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, table_files
 from lattune.io.specifiers import Inputs
-from lattune.lattice.batch import Lattices
+from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import MAX_ARCS
 from lattune.lattice.compose import Engine, NativeEngine
+from lattune.lattice.costs import NGRAM
 from lattune.lattice.coverage import Coverage
 from lattune.lattice.decoding import Decoding
 from lattune.lattice.fit import mismatches
 from lattune.lattice.lookup import StaticLm
 from lattune.lattice.reshape import pruned
 from lattune.lattice.words import as_written
+from lattune.neural.choice import NeuralLm, check_neural, usual_weights
 from lattune.ngram.model import BackoffModel
 from lattune.parallel import job_count
 from lattune.progress import track
@@ -60,6 +62,8 @@ def rescore(
     lmwt: float | None = None,
     penalty: float | None = None,
     params: PathLike | Mapping[str, float] | None = None,
+    neural_lm: PathLike | None = None,
+    neural_effort: float = 1.0,
     hyp: PathLike | None = None,
     out_lattices: PathLike | None = None,
     engine: Literal["native", "pynini"] = "native",
@@ -76,11 +80,13 @@ def rescore(
     first-pass costs, with a warning. `lmwt` and `penalty` default to those in `params`, as
     discriminative tuning saves them, or else to 10 and 0. Nothing comes off lattices or n-best
     lists that hold no LM's scores. `beam` keeps only the paths that close to the best.
-    `hyp` gets the hypotheses as Kaldi text.
+    `hyp` gets the hypotheses as Kaldi text. `neural_lm` is applied last, with the utterances
+    read before as context; `lm` may then be left out, and the old LM stays.
     """
-    if lm is None:
+    if lm is None and neural_lm is None:
         raise TypeError("rescore() needs `lm`, the new model")
     saved, width = given_parameters(params), check_beam(beam)
+    check_neural(neural_lm, neural_effort, saved)
     if not 1 <= max_arcs < 2**30:
         raise InputError(f"max_arcs must be at least 1 and under {2**30:,}, not {max_arcs}")
     composer = _engine(engine)
@@ -99,9 +105,20 @@ def rescore(
         if out_lattices is None
         else write_lattices(out_lattices, words=symbols) as writer
     ):
-        old, new = _load(first_pass, lm, jobs)
+        old, new = _load(first_pass, _stand_in(first_pass) if lm is None else lm, jobs)
+        rescorer, usual = None, dict[str, float]()
+        if neural_lm is not None:
+            loaded, usual = NeuralLm(neural_lm, jobs).loaded(), usual_weights(first_pass.scores)
+            from lattune.neural.rescorer import Rescorer
 
-        def work(numbered: tuple[int, Lattices]) -> tuple[Rescored, Coverage, Lattices | None]:
+            rescorer = Rescorer(loaded, neural_effort)
+            if lm is None and old_lm is None:
+                usual[NGRAM] = 0
+            if beam is None and first_pass.scores is not Scores.END_TO_END:
+                width = ADDED_BEAM
+        final = scales.weighted(usual, saved)
+
+        def work(numbered: tuple[int, Lattices]) -> Decoding:
             number, batch = numbered
             bound = first_pass.bind(
                 thinned(batch, old, lambda: [new], scales, width, exact_removal),
@@ -110,25 +127,28 @@ def rescore(
                 exact_removal=exact_removal,
                 max_arcs=max_arcs,
                 engine=composer,
-            )
-            decoding = Decoding(bound.scored_by(new), scales, symbols)
+            ).scored_by(new)
             if number == 0:
-                bound.coverage.mismatches = mismatches(decoding.bound, new.lookup)
-            part = Rescored(
-                as_written(decoding.hypotheses, batch.written), _costs(decoding), [], {}
-            )
+                bound.coverage.mismatches = mismatches(bound, new.lookup)
+            return Decoding(bound, final, symbols)
+
+        def result(decoding: Decoding) -> tuple[Rescored, Coverage, Lattices | None]:
+            written = as_written(decoding.hypotheses, decoding.bound.source.written)
             rescored = decoding.lattices() if keep else None
             if rescored and beam is not None:
                 rescored = pruned(rescored, decoding.cost, beam=beam)
-            return part, bound.coverage, rescored
+            return Rescored(written, _costs(decoding), [], {}), decoding.bound.coverage, rescored
 
         hypotheses: dict[str, list[str]] = {}
         costs: dict[str, tuple[float, float]] = {}
         coverage = Coverage()
         threads = jobs if engine == "native" else 1  # pynini holds the GIL
-        for part, covered, rescored in track(
-            spread(work, enumerate(first_pass.to_rescore()), threads), "Rescoring"
-        ):
+        batches = enumerate(first_pass.to_rescore())
+        if rescorer:  # each batch needs the one before it
+            results: Iterable[Any] = (result(rescorer.rescored(work(one), {})) for one in batches)
+        else:
+            results = spread(lambda one: result(work(one)), batches, threads)
+        for part, covered, rescored in track(results, "Rescoring"):
             hypotheses |= part.hypotheses
             costs |= part.costs
             coverage += covered
@@ -140,6 +160,15 @@ def rescore(
     if hyp is not None:
         write_transcripts(hyp, hypotheses)
     return Rescored(hypotheses, costs, coverage.not_rescored, dict(coverage.missing_from_new))
+
+
+def _stand_in(first_pass: FirstPass) -> Lm | BackoffModel:
+    """The n-gram model beside a neural one: the old LM, or else all words alike."""
+    if first_pass.old_lm is not None:
+        return first_pass.old_model
+    from lattune.api.lm.build import build
+
+    return build([list(first_pass.words.label_of)], order=1, smoothing="wb")
 
 
 def _engine(name: str) -> Engine:

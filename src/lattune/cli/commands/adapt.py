@@ -33,7 +33,12 @@ AutoMbr = Annotated[
 
 
 with_adaptation_flags = flags.sharing(
-    flags.lattice_flags, flags.adaptation_flags, flags.cluster_flags, flags.model_flags
+    flags.lattice_flags,
+    flags.adaptation_flags,
+    flags.neural_flags,
+    flags.fine_tuning_flags,
+    flags.cluster_flags,
+    flags.model_flags,
 )
 
 

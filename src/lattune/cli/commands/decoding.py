@@ -50,10 +50,10 @@ class Engine(StrEnum):
 
 
 @app.command(rich_help_panel=flags.LATTICES)
-@flags.sharing(flags.lattice_flags, flags.cluster_flags)
+@flags.sharing(flags.lattice_flags, flags.neural_flags, flags.cluster_flags)
 def rescore(
     *,
-    lm: Annotated[str, Option(metavar="FILE", help="The new LM: ARPA or .ltm.")],
+    lm: Annotated[str | None, Option(metavar="FILE", help="The new LM: ARPA or .ltm.")] = None,
     lmwt: flags.LmwtOrParams = None,
     penalty: flags.PenaltyOrParams = None,
     params: Annotated[
@@ -82,6 +82,8 @@ def rescore(
     **options: Any,
 ) -> None:
     """Replace the language model of lattices, and write their best paths."""
+    if lm is None and "neural_lm" not in options:
+        raise InputError("give the new model as --lm, or --neural-lm, or both")
     if hyp is None and out_lattices is None:
         hyp = "-"
     if streams(out_lattices)[:1] == ("-",) and (json or hyp == "-"):

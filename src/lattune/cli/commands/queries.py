@@ -14,6 +14,7 @@ from lattune.cli.output import (
     print_json,
     print_table,
 )
+from lattune.errors import InputError
 
 if TYPE_CHECKING:
     from lattune.ngram.perplexity import LineScore, Perplexity
@@ -51,8 +52,9 @@ def next_command(
 
 @app.command(rich_help_panel=flags.MODELS)
 def ppl(
-    lm: Annotated[str, Argument(metavar="LM", help="The model.")],
-    text: Annotated[str, Argument(metavar="TEXT", help="One sentence per line.")],
+    lm: Annotated[str, Argument(metavar="LM", help="The model. Optional with --neural-lm.")],
+    text: Annotated[str | None, Argument(metavar="TEXT", help="One sentence per line.")] = None,
+    neural_lm: flags.NeuralLm = None,
     unk: Annotated[bool, Option("--unk", help="Score unknown words as <unk>.")] = False,
     by_line: Annotated[bool, Option("--by-line", help="Print each line's score.")] = False,
     by_word: Annotated[bool, Option("--by-word", help="Print each word's score.")] = False,
@@ -60,17 +62,25 @@ def ppl(
     as_json: flags.Json = False,
 ) -> None:
     """Measure a model's perplexity on a text."""
-    model = lattune.LanguageModel.load(lm, jobs=jobs)
-    if by_line or by_word:
+    if text is None and neural_lm is None:
+        raise InputError("give a model and a TEXT, or --neural-lm and a TEXT")
+    model = None if text is None else lattune.LanguageModel.load(lm, jobs=jobs)
+    text, is_listed = text or lm, by_line or by_word
+    if neural_lm is None and model is not None:
+        if not is_listed:
+            return _print_total(model.perplexity(text, unk=unk, jobs=jobs), as_json)
         lines = model.scores(text, by_word=by_word, unk=unk, jobs=jobs)
-        if as_json:
-            _stream_json(lines, by_word)
-        else:
-            print(_summary(_stream_table(lines, by_word)), file=sys.stderr)
-    elif as_json:
-        print_json(_fields(model.perplexity(text, unk=unk, jobs=jobs)))
     else:
-        print(_summary(model.perplexity(text, unk=unk, jobs=jobs)))
+        lines = lattune.neural_scores(neural_lm or "", text, lm=model, jobs=jobs)
+    if not is_listed:
+        return _print_total(sum((line.total for line in lines), lattune.Perplexity()), as_json)
+    if as_json:
+        return _stream_json(lines, by_word)
+    return print(_summary(_stream_table(lines, by_word)), file=sys.stderr)
+
+
+def _print_total(total: "Perplexity", as_json: bool) -> None:
+    print_json(_fields(total)) if as_json else print(_summary(total))
 
 
 def _fields(total: "Perplexity") -> dict[str, Any]:
@@ -97,7 +107,7 @@ def _stream_table(lines: Iterator["LineScore"], by_word: bool) -> "Perplexity":
             print("line", *columns.split(), sep="\t")
         own = score.total
         total += own
-        for word, log10_prob, length, oov in score.words:
+        for word, log10_prob, length, oov in score.words if by_word else ():
             print(f"{score.line}\t{word}\t{_number(log10_prob, 6)}\t{length}\t{oov:d}")
         if not by_word:
             numbers = f"{_number(score.log10_prob, 6)}\t{_number(own.perplexity, 3)}"
