@@ -84,6 +84,16 @@ lattune lattice nbest run/lectures/1089/lat.gz --words run/lectures/1089/lattice
   -n 30 --lmwt 9.5 --penalty 1 -o lists.txt
 "$PYTHON" "$TOOLS"/flat_lists.py lists.txt {GPT2} 9.5 1 > peer.hyp"""
 
+ONE_PIECE = """awk 'BEGIN {printf "call"} {$1 = ""; printf "%s", $0} END {print ""}'"""
+CALL = '"$D"/real/calls'
+# One trigram for all three decoders, and the reference in one piece.
+CALL_SETUP = f"""{EN_US}
+[ -f calls.ltm ] || lattune build en-us.ltm {CALL}/calls-2016.txt.xz --weights 0.2,0.8 -o calls.ltm
+{ONE_PIECE} {CALL}/test/text > ref.txt"""
+CALL_PEER_SETUP = """[ -f calls.bin ] && exit
+lattune convert calls.ltm -o calls.arpa; build_binary calls.arpa calls.bin
+awk '/1-grams/ {on = 1} /2-grams/ {exit} on && $2 && $2 !~ /^</ {print $2}' calls.arpa > unigrams"""
+
 
 def both_wers(shell: Shell) -> str:
     each = (shell(f"lattune wer ref.txt {name}.hyp --json") for name in ("our", "peer"))
@@ -147,6 +157,21 @@ def tuning(flags: str, peer_flags: str) -> Job:
         ("interpolate-ngram", "estimate-ngram") if peer_flags else (),
         same_perplexity,
         peer_setup=MITLM_SETUP,
+    )
+
+
+def recognition(peer: str) -> Job:
+    emissions, tokens = f"{CALL}/test/wav2vec2.npz", f"{CALL}/vocab.json"
+    return Job(
+        f"lattune recognize {emissions} --tokens {tokens} --segments {CALL}/test/segments "
+        f"--source calls.ltm --jobs 1 --out first; {ONE_PIECE} first/hyp.txt > our.hyp",
+        f'"$PYTHON" "$TOOLS"/ctc_peers.py {peer} {emissions} {tokens} calls.bin unigrams | '
+        f"{ONE_PIECE} > peer.hyp",
+        ("build_binary",),
+        both_wers,
+        CALL_SETUP,
+        CALL_PEER_SETUP,
+        by_cpu=True,
     )
 
 
@@ -221,6 +246,8 @@ JOBS = {
         setup=f"{EN_US}; grep ^1089 {BOOKS}/dev/text > ref.txt",
         by_cpu=True,
     ),
+    "flashlight": recognition("flashlight"),
+    "pyctcdecode": recognition("pyctcdecode"),
     "wer-sclite": Job(
         f"lattune wer {CALLS} --align sclite --json > our.json",
         "sctk sclite -s -r ref.trn -h google.trn -i rm -o dtl stdout > peer.txt",

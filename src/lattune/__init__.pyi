@@ -27,6 +27,7 @@ from .api.lm.edit import prune as prune
 from .api.lm.language_model import LanguageModel as LanguageModel
 from .api.lm.neural_scores import neural_scores as neural_scores
 from .api.lm.topic_perplexity import topic_perplexity as topic_perplexity
+from .api.recognition.recognize import recognize as recognize
 from .api.scoring.compare import compare as compare
 from .api.scoring.compare import compare_many as compare_many
 from .api.scoring.score import analyse_errors as analyse_errors

@@ -13,10 +13,10 @@ _shown: list[Any] = []  # the one display, while it has a bar
 
 
 @contextmanager
-def counting(label: str, total: int | None) -> Iterator[Callable[[], None]]:
+def counting(label: str, total: int | None) -> Iterator[Callable[..., None]]:
     """A bar with a count and an ETA, below any others. It gives a function to call per item."""
     if not (sys.stderr and sys.stderr.isatty()):
-        yield lambda: None
+        yield lambda items=1: None
         return
     from rich import progress
     from rich.console import Console
@@ -34,7 +34,7 @@ def counting(label: str, total: int | None) -> Iterator[Callable[[], None]]:
         display = _shown[0]
         task = display.add_task(label, total=total)
     try:
-        yield lambda: display.advance(task)
+        yield lambda items=1: display.advance(task, items)
     finally:
         with _changing:
             display.remove_task(task)

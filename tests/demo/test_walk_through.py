@@ -11,19 +11,34 @@ from urllib.request import ProxyHandler, Request, build_opener
 from places import ROOT
 
 import lattune
+from lattune.adapt.reference import Reference
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 PAGE = ROOT / "docs" / "walk-through.md"
 
 
-def commands():
-    blocks = re.findall(r"```sh\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
-    return [shlex.split(line) for line in "".join(blocks).replace("\\\n", " ").splitlines()]
+FROM_LATTICES = """\
+lattune demo --copy bicycles
+cd bicycles
+lattune normalize raw/textbook.md --words words.txt --documents heading -o chapter.txt
+lattune adapt active lattices --words words.txt --old-lm first-pass.arpa.gz --segments segments \
+    --source chapter.txt --source textbook.txt --source talks.txt --vocab words.txt --mix cm \
+    --budget 100 --out run
+lattune transcribe run --wav-scp wav.scp
+lattune export run -o transcript.txt
+lattune export run -o subtitles --format srt
+lattune decode lattices --words words.txt --hyp first-pass.txt
+lattune compare text first-pass.txt transcript.txt
+"""
 
 
-def transcribe(arguments):
+def commands(script):
+    return [shlex.split(line) for line in script.replace("\\\n", " ").splitlines()]
+
+
+def transcribe(arguments, reference, lectures):
     """Does what the page would for a user who hears and corrects what was offered."""
-    reference, offered = read_transcripts("text"), read_transcripts("run/todo.txt")
+    offered = read_transcripts("run/todo.txt")
     command = [sys.executable, "-m", "lattune", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -39,23 +54,40 @@ def transcribe(arguments):
             for key in offered:
                 assert ask(f"api/clip?key={key}").startswith(b"RIFF")
                 ask("api/save", {"key": key, "text": " ".join(reference[key]), "seen": None})
-            for name in "lecture1", "lecture2":
+            for name in lectures:
                 ask(f"api/retune?name={name}", {})
         finally:
             server.kill()
     return {key: reference[key] for key in offered}
 
 
-def test_the_walk_through_ends_in_corrected_subtitles(cli, module, tmp_path, monkeypatch):
+def test_the_page_leads_from_a_recording_to_subtitles(cli, module, tmp_path, monkeypatch):
+    module("transformers")
     monkeypatch.chdir(tmp_path)
-    for program, *arguments in commands():
+    blocks = re.findall(r"```sh\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    for program, *arguments in commands("".join(blocks)):
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        elif arguments[0] == "transcribe":
+            said = Reference("recording/text").dealt("lecture", read_transcripts("run/hyp.txt"))
+            assert transcribe(arguments, said, ["lecture"])
+        else:
+            cli(*arguments)
+    cues = list(module("srt").parse(Path("lecture.srt").read_text()))
+    assert lattune.wer("recording/text", {"lecture": " ".join(c.content for c in cues)}).wer < 5
+    assert len(cues) > 10 and cues[-1].end.total_seconds() > 60
+
+
+def test_lattices_end_in_corrected_subtitles(cli, module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for program, *arguments in commands(FROM_LATTICES):
         if program == "cd":
             monkeypatch.chdir(*arguments)
             continue
         assert program == "lattune"
         if arguments[0] == "transcribe":
             adapted = lattune.wer("text", "run/hyp.txt").errors
-            typed = transcribe(arguments)
+            typed = transcribe(arguments, read_transcripts("text"), ["lecture1", "lecture2"])
         else:
             cli(*arguments)
 

@@ -35,7 +35,7 @@ PUBLIC_MEMBERS = {
 }
 # JSON objects whose keys are the user's own names.
 KEYED_BY_DATA = {
-    *("parameters", "start", "hypotheses", "missing_words", "oov_counts"),
+    *("parameters", "start", "hypotheses", "missing_words", "new_words", "oov_counts"),
     *("by_speaker", "by_lecture", "alignments", "systems"),
 }
 LATTICES = "lattices/lat.lecture1.gz --words words.txt"
@@ -53,6 +53,7 @@ COMMANDS = {  # in order: some read what others wrote
     "next": "lm.ltm",
     "topics label": "textbook.txt --topics 3 --states 3 --iterations 60 -o labels.tsv",
     "topics show": "labels.tsv",
+    "recognize": "recording/emissions.npz --tokens recording/vocab.json --source lm.ltm -o first",
     "decode": LATTICES,
     "rescore": f"{LATTICES} --old-lm first-pass.arpa.gz --lm lm.ltm",
     "sweep": f"{LATTICES} --ref text --lmwt 10",
@@ -173,6 +174,7 @@ def returned():
         "label_topics": lattune.label_topics("phrases", "out.txt", iterations=1),
         "show_topics": lattune.show_topics("labels.tsv"),
         "adapt_unsupervised": lattune.adapt_unsupervised(*given, old_lm, lm),
+        "recognize": lattune.recognize("first", lm),
         "rescore": lattune.rescore(*given, old_lm, lm),
         "sweep": lattune.sweep(*given, "text", lmwt=10),
         "confusions": lattune.confusions(*given),

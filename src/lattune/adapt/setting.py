@@ -24,10 +24,11 @@ from lattune.estimate.model import TunableModel
 from lattune.estimate.parameters import Parameters
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.spec import ModelSpec
+from lattune.formats.lattices.recognised_folder import LM, SEGMENTS, WORDS, RecognisedFolder
 from lattune.formats.lm.parameters import given_parameters
 from lattune.formats.text.corpus import is_path
 from lattune.io.files import PathLike
-from lattune.io.specifiers import Inputs, listed_inputs
+from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import used_entries
@@ -83,6 +84,7 @@ class Request:
         given = {name: value for name, value in options.items() if name in own}
         named = {} if sources is None else named_sources(sources)
         request = cls(listed_inputs(lattices), words, old_lm, named, spec, **given)
+        request = request._completed()
         check_beam(request.beam)
         check_seed(request.seed)
         if request.fine_tune < 0 or (request.fine_tune and request.neural_lm is None):
@@ -90,6 +92,20 @@ class Request:
         if (request.write_lms or request.write_lattices) and request.out is None:
             raise InputError("write_lms and write_lattices need a run folder; give `out`")
         return request
+
+    def _completed(self) -> "Request":
+        """With what a folder of `recognize` says of itself."""
+        check_lattices(self.lattices)  # a mistyped path should not wait for the model
+        if not (own := RecognisedFolder.holding(list_archives(self.lattices))):
+            return self
+        is_grouped = own.has_lectures and self.utt2spk is None
+        return replace(
+            self,
+            words=self.words or str(own.path / WORDS),
+            old_lm=self.old_lm or str(own.path / LM),
+            segments=self.segments or (str(own.path / SEGMENTS) if is_grouped else None),
+            keep_old_lm=self.spec.mix != "pool" if self.keep_old_lm is None else self.keep_old_lm,
+        )
 
 
 class LectureModel(NamedTuple):
@@ -125,7 +141,6 @@ class Setting:
         self.saved = given_parameters(spec.params)
         check_neural(request.neural_lm, request.neural_effort, self.saved)
         self.basis = ""  # a digest of all that the results depend on, once there is a `Run`
-        check_lattices(request.lattices)  # a mistyped path should not wait for the model
         self.lecture_of = read_lecture_of(request.segments, request.utt2spk)
         self.reference = None if request.ref is None else Reference(request.ref)
         self.failed: list[dict[str, str]] = []  # the archives that broke off

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, CallbackParam, Context, Option
 
 import lattune
 
@@ -33,8 +33,18 @@ ExactRemoval = Annotated[
     bool,
     Option("--exact-removal", help="Subtract the old LM's ARPA score, not its cheapest path."),
 ]
-Lmwt = Annotated[float, Option(help="LM weight: acoustic costs are divided by it.")]
-Penalty = Annotated[float, Option(help="Cost added per word, in graph units.")]
+
+
+def if_given(context: Context, param: CallbackParam, value: Any) -> Any:
+    """None for a default, which is then the function's own."""
+    source = context.get_parameter_source(param.name or "")
+    return None if source and source.name == "DEFAULT" else value
+
+
+Lmwt = Annotated[
+    float, Option(help="LM weight: acoustic costs are divided by it.", callback=if_given)
+]
+Penalty = Annotated[float, Option(help="Cost added per word, in graph units.", callback=if_given)]
 AllowPipes = Annotated[
     bool, Option("--allow-pipes", help="Run the commands found inside scp files.")
 ]

@@ -21,6 +21,7 @@ from lattune.ngram.corpus import NgramCounts
 log = logging.getLogger(__name__)
 
 PRIOR = 3.0  # where held-out text cannot choose one
+TEXT_ORDER = 4  # 5 gained nothing more
 _MOST_COLUMNS = 2
 # Untuned, these beat the papers' defaults by 3% on average over five mixtures' dev texts.
 _START = {"log1p-effective": 0.5, "exponent": 0.5, "strength": 1.0}
@@ -51,7 +52,7 @@ class Choices:
             keep_old_lm=has_old_lm and spec.mix != "pool",
             keywords=is_sphinx,  # Kaldi's LMs are often of the same texts; on SICP it does harm
             normalise=not spec.labels,
-            text_order=4,  # 5 gained nothing more
+            text_order=TEXT_ORDER,
             first_scales={"lmwt": 9.5} if is_sphinx else {},
             scales={"lmwt": 9.5, "penalty": 1.0} if is_sphinx else {},  # it favours short words
         )

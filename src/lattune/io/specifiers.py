@@ -145,7 +145,7 @@ def _archives_of(item: PathLike) -> list[Archive]:
                 "ESPnet or a folder of SLF files, or name the files"
             )
         return [Archive(path) for path in sorted(found, key=_natural_order)]
-    path, offset = _split_offset(name)
+    path, offset = split_offset(name)
     if os.path.exists(path):
         return [Archive(path, is_scp=is_scp, offset=offset)]
     if not (found := sorted(glob.glob(name), key=_natural_order)):
@@ -205,7 +205,7 @@ def _split(specifier: str, known: set[str]) -> tuple[set[str], str]:
     return options, target.strip() or "-"
 
 
-def _split_offset(target: str) -> tuple[str, int]:
+def split_offset(target: str) -> tuple[str, int]:
     match = re.fullmatch(r"(.+):([0-9]{1,18})", target)
     return (match[1], int(match[2])) if match and not os.path.exists(target) else (target, 0)
 
@@ -228,7 +228,7 @@ def read_scp(scp: Archive, *, allow_pipes: bool) -> Iterator[tuple[str, str, Arc
                     )
                 yield place, key, Archive(target, is_command=True)
                 continue
-            path, offset = _split_offset(target)
+            path, offset = split_offset(target)
             beside = os.path.join(os.path.dirname(scp.name), path)
             if not (found := next(filter(os.path.exists, (path, beside)), None)):
                 raise InputError(

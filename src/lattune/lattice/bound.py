@@ -153,7 +153,7 @@ def split_by_old_lm(
         arcs = np.arange(len(queries.word), dtype=np.int32)
         no_events, none_large = np.full_like(arcs, NO_EVENT), np.zeros_like(queries.skipped)
         return Composition(queries.topology, arcs, no_events, none_large), np.zeros(len(arcs))
-    if exact:
+    if exact or lm.is_exact:
         old, state, arc = engine.exact(queries, lm.graph)
         cost = lm.exact_costs(state, arc)
     else:

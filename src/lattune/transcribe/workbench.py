@@ -16,8 +16,10 @@ from lattune.adapt.run.request_file import Reopened, read_request
 from lattune.adapt.run.transcripts import TranscriptStore
 from lattune.adapt.setting import LectureInput
 from lattune.errors import InputError
+from lattune.formats.lattices.recognised_folder import WAV_SCP, RecognisedFolder
 from lattune.formats.transcripts.kaldi_data import read_segments
 from lattune.io.files import PathLike, split_fields
+from lattune.io.specifiers import list_archives
 from lattune.lattice.batch import Lattices
 from lattune.lattice.decoding import Decoding
 from lattune.transcribe.audio import Clips
@@ -149,6 +151,8 @@ def _open_audio(reopened: Reopened, wav_scp: PathLike | None) -> tuple[Clips | N
     request = reopened.request
     if wav_scp is None:
         table = request.segments or request.utt2spk
+        if own := RecognisedFolder.holding(list_archives(request.lattices)):
+            table = str(own.path / WAV_SCP)
         if not isinstance(table, str) or not Path(table).with_name("wav.scp").is_file():
             return None, "start with --wav-scp FILE to hear the utterances"
         wav_scp = Path(table).with_name("wav.scp")

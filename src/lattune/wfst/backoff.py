@@ -47,6 +47,7 @@ class BackoffWfst:
     cost: Singles | Floats  # per arc
     backoff_cost: Singles | Floats  # per state
     name: str = "the LM"  # for messages
+    is_exact: bool = False  # as an old LM: the decoder backed off only where it had to
 
     @property
     def state_count(self) -> int:

@@ -4,7 +4,6 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,11 @@ from lattune.adapt.run.folder import (
 )
 from lattune.adapt.run.provenance import describe
 from lattune.adapt.run.transcripts import TranscriptStore
+from lattune.adapt.run.word_spans import word_spans
+from lattune.api.lattices.word_times import timed_words
 from lattune.errors import InputError, some
+from lattune.formats.lattices.recognised_folder import SEGMENTS, RecognisedFolder
+from lattune.formats.transcripts.ctm import TimedWord
 from lattune.formats.transcripts.kaldi_data import (
     Segment,
     read_segments,
@@ -29,6 +32,7 @@ from lattune.formats.transcripts.subtitles import Span, cues, srt_text, vtt_text
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, suffix_of, write_text
 from lattune.io.outputs import Files, check_outputs
+from lattune.io.specifiers import Archive
 from lattune.scoring.alignment import Transcripts
 
 log = logging.getLogger(__name__)
@@ -39,7 +43,6 @@ _OTHER_SUFFIXES = (  # they promise a format that is not written
     *("doc", "docx", "odt", "rtf", "pdf", "htm", "html", "epub", "xml", "json"),
     *("csv", "xls", "xlsx", "ods", "ass", "ssa", "ttml", "sbv", "stm", "trn", "textgrid", "eaf"),
 )
-_CHARACTERS_PER_S = 15  # the pace assumed for a segment that runs to the end of its recording
 
 
 def export_transcript(
@@ -55,6 +58,7 @@ def export_transcript(
     `format` is text, ctm, srt or vtt; by default the one that `out` ends in, or else text.
     Subtitles of several recordings go to one file each in the folder `out`. Times come from
     `segments`, by default the run's, and each segment is shared among its words by their length.
+    After `recognize`, words have their own times.
     """
     suffix = suffix_of(out)[1:]
     format = format or (suffix if suffix in FORMATS else "text")
@@ -135,7 +139,11 @@ def _contents(
         words = recorded or _of_lecture(run, results, words, lecture)
     if format == "text":
         return {"": transcript_text(words)}
-    timed = _timed(words, spans, segments)
+    heard = defaultdict(list)
+    if own := _recognised(results):
+        for word in timed_words(own.path, segments=segments):
+            heard[word.utterance].append(word)
+    timed = _timed(words, spans, segments, heard)
     if format == "ctm":
         return {"": "".join(_ctm_lines(name, timed[name]) for name in timed)}
     return {
@@ -174,6 +182,10 @@ def _of_lecture(
     return {key: list(words[key]) for key in words if key in keys}
 
 
+def _recognised(results: Mapping[str, Any]) -> RecognisedFolder | None:
+    return RecognisedFolder.holding([Archive(one) for one in results["inputs"].get("lattices", ())])
+
+
 def _run_segments(run: Path, results: Mapping[str, Any]) -> Path:
     """The file that the run used, known by its digest.
 
@@ -181,6 +193,8 @@ def _run_segments(run: Path, results: Mapping[str, Any]) -> Path:
     """
     used = results["inputs"].get("segments")
     if not used or not used["sha256"]:
+        if own := _recognised(results):
+            return own.path / SEGMENTS
         raise InputError(f"{run}: was made without a segments file; give --segments for the times")
     for base in (Path(), run.absolute(), *run.absolute().parents):
         path = base / used["path"]
@@ -192,7 +206,10 @@ def _run_segments(run: Path, results: Mapping[str, Any]) -> Path:
 
 
 def _timed(
-    words: Transcripts, spans: Mapping[str, Segment], source: PathLike
+    words: Transcripts,
+    spans: Mapping[str, Segment],
+    source: PathLike,
+    heard: Mapping[str, list[TimedWord]],
 ) -> dict[str, list[list[Span]]]:
     """The words of each utterance of each recording."""
     if missing := [key for key in words if key not in spans]:
@@ -202,22 +219,13 @@ def _timed(
         )
     timed = defaultdict(list)
     for key in sorted(words, key=lambda key: spans[key]):
-        recording, begin_s, end_s = spans[key]
+        recording, begin_s, end_s, _ = spans[key]
         if begin_s < 0 or (end_s != -1 and end_s < begin_s):
             raise InputError(f"{source}: {key} runs from {begin_s:g} to {end_s:g} s; correct it")
         # Unicode's other spaces and line breaks would end a field or a cue in some readers.
-        timed[recording].append(_shared(" ".join(words[key]).split(), begin_s, end_s))
+        plain = " ".join(words[key]).split()
+        timed[recording].append(word_spans(plain, begin_s, end_s, heard.get(key, ())))
     return timed
-
-
-def _shared(words: Sequence[str], begin_s: float, end_s: float) -> list[Span]:
-    """Each word's share of the segment is its length, with one space."""
-    if not words:
-        return []
-    before = list(accumulate((len(word) + 1 for word in words), initial=0))
-    character_s = 1 / _CHARACTERS_PER_S if end_s == -1 else (end_s - begin_s) / before[-1]
-    edges_ms = [round(1000 * (begin_s + count * character_s)) for count in before]
-    return [Span(*edges, word) for edges, word in zip(pairwise(edges_ms), words, strict=True)]
 
 
 def _ctm_lines(recording: str, utterances: Sequence[Sequence[Span]]) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
-from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
+from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass, OldLm, WordTable
 from lattune.errors import InputError
 from lattune.formats.lattices.kaldi_tables import write_table
 from lattune.io.atomic import together
@@ -54,8 +54,8 @@ def confusions(
     *,
     old_lm: OldLm | None = None,
     beam: float | None = None,
-    lmwt: float = 10,
-    penalty: float = 0,
+    lmwt: float = USUAL_LMWT,
+    penalty: float = USUAL_PENALTY,
     mbr: bool = False,
     out: PathLike | None = None,
     posteriors: PathLike | None = None,

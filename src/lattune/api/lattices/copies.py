@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from lattune.api.lattices.decode import checked_inputs
-from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
+from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass, OldLm, WordTable
 from lattune.arrays import bin_sums, offsets_of
 from lattune.errors import InputError, some
 from lattune.formats.lattices.batches import write_lattices
@@ -23,7 +23,6 @@ from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, tabl
 from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import Paths, nbest_paths
-from lattune.lattice.costs import scaled_costs
 from lattune.lattice.reshape import linear_lattices, pruned, united
 from lattune.lattice.words import check_labels
 from lattune.ngram.symbols import SymbolTable
@@ -84,8 +83,8 @@ def prune_lattices(
     beam: float | None = None,
     max_arcs: int | None = None,
     max_depth: float | None = None,
-    lmwt: float = 10,
-    penalty: float = 0,
+    lmwt: float = USUAL_LMWT,
+    penalty: float = USUAL_PENALTY,
     words: WordTable | None = None,
     old_lm: OldLm | None = None,
     allow_pipes: bool = False,
@@ -107,7 +106,7 @@ def prune_lattices(
     def prune(batch: Lattices) -> Lattices:
         if max_depth is not None and len(batch.graph_cost) and not batch.first_frame[-1]:
             raise InputError(f"{batch.origin}: has no frames, so no depth; use --max-arcs")
-        cost = scaled_costs(batch.topology, batch.graph_cost, batch.acoustic_cost, lmwt, penalty)
+        cost = scales.cost(batch.topology, batch.graph_cost, batch.acoustic_cost)
         widest = math.inf if beam is None else beam
         kept = pruned(batch, cost, beam=widest, max_arcs=max_arcs, max_depth=max_depth)
         arcs[:] += [(one.topology.target != FINAL).sum() for one in (kept, batch)]
@@ -128,8 +127,8 @@ def write_nbest(
     beam: float | None = None,
     out: PathLike | None = None,
     linear: PathLike | None = None,
-    lmwt: float = 10,
-    penalty: float = 0,
+    lmwt: float = USUAL_LMWT,
+    penalty: float = USUAL_PENALTY,
     allow_pipes: bool = False,
 ) -> int:
     """Write each lattice's `n` best distinct word sequences, and return how many there are.
@@ -155,7 +154,7 @@ def write_nbest(
         header = HEADER
         for batch in _slices(track(first_pass.decoded(scales, beam), "Listing"), n):
             topology = batch.topology
-            cost = scaled_costs(topology, batch.graph_cost, batch.acoustic_cost, lmwt, penalty)
+            cost = scales.cost(topology, batch.graph_cost, batch.acoustic_cost)
             first_path, paths = nbest_paths(topology, cost, n)
             spans = dict(zip(batch.keys, pairwise(first_path.tolist()), strict=True))
             count += len(paths.cost)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
+from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
 from lattune.formats.transcripts.kaldi_data import write_transcripts
 from lattune.io.files import PathLike
@@ -26,8 +26,8 @@ def decode(
     words: WordTable | None = None,
     *,
     old_lm: OldLm | None = None,
-    lmwt: float = 10,
-    penalty: float = 0,
+    lmwt: float = USUAL_LMWT,
+    penalty: float = USUAL_PENALTY,
     beam: float | None = None,
     mbr: bool = False,
     hyp: PathLike | None = None,

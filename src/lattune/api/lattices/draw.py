@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
+from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
 from lattune.formats.lattices.drawings import dot_text, svg_text
 from lattune.io.files import PathLike, write_text
@@ -36,8 +36,8 @@ def draw_lattice(
     detours: int = 20,
     old_lm: OldLm | None = None,
     beam: float | None = None,
-    lmwt: float = 10,
-    penalty: float = 0,
+    lmwt: float = USUAL_LMWT,
+    penalty: float = USUAL_PENALTY,
     allow_pipes: bool = False,
 ) -> Drawing:
     """Draw `utterance`, or else the first, to an .svg or .dot file.
@@ -62,6 +62,7 @@ def draw_lattice(
         )
     kept = sketch(one.topology, scales.sharpness * scales.cost(*weighted), best.arcs, detours)
     drawing = Drawing(one.keys[0], len(one.graph_cost), sum(map(len, kept.strands)))
+    lmwt = scales.lmwt
     caption = f"{drawing}. The best path is bold; numbers are arc posteriors at LM weight {lmwt:g}."
     write_text(out, render(kept, symbols, caption))
     return drawing

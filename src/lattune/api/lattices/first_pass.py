@@ -16,6 +16,7 @@ from lattune.api.lm.language_model import Lm, backoff_model
 from lattune.errors import InputError
 from lattune.formats.lattices.batches import Batches, read_batches
 from lattune.formats.lattices.decode_folder import find_frame_shift_s, find_words
+from lattune.formats.lattices.recognised_folder import LM, WORDS, RecognisedFolder
 from lattune.formats.lattices.slf import SlfReader
 from lattune.formats.lattices.symbols import symbols_of
 from lattune.formats.lm.fst import read_lm
@@ -43,6 +44,12 @@ log = logging.getLogger(__name__)
 OldLm = Lm | BackoffModel | BackoffWfst
 WordTable = PathLike | SymbolTable
 
+
+class Usual(float):
+    """The default of a scale. It gives way to that of a folder of `recognize`."""
+
+
+USUAL_LMWT, USUAL_PENALTY = Usual(10), Usual(0)
 KALDI_SCALES = Scales(10.0, 0.0)
 # An end-to-end score has an LM in it already, so another counts little, and what it charges for a
 # typical word is given back. Chosen on the dev call.
@@ -68,6 +75,10 @@ class FirstPass:
     ) -> None:
         given = listed_inputs(lattices)
         self.old_lm, self.jobs, self.archives = old_lm, jobs, list_archives(given)
+        self.recognised = RecognisedFolder.holding(self.archives)
+        if self.recognised:
+            words = words or self.recognised.path / WORDS
+            self.old_lm = old_lm or self.recognised.path / LM
         self.symbols = None if words is None else symbols_of(words)
         self.words_file: Path | None = None  # if it was found, not given
         self._slf_reader = SlfReader()
@@ -135,6 +146,8 @@ class FirstPass:
 
     @property
     def frame_shift_s(self) -> float | None:
+        if self.recognised:
+            return self.recognised.frame_shift_s
         return SLF_FRAME_SECONDS if self._slf_reader.has_read else self._found(find_frame_shift_s)
 
     def scales(
@@ -145,12 +158,15 @@ class FirstPass:
     ) -> Scales:
         """Each as the caller says, or else as `saved` parameters do, or else the recogniser's."""
         usual = LIST_SCALES if self.scores is Scores.END_TO_END else KALDI_SCALES
+        if self.recognised:
+            usual = Scales(self.recognised.lmwt, self.recognised.penalty)
+            lmwt, penalty = (None if isinstance(x, Usual) else x for x in (lmwt, penalty))
         lmwt = float((saved or {}).get("lmwt", usual.lmwt) if lmwt is None else lmwt)
         penalty = float((saved or {}).get("penalty", usual.penalty) if penalty is None else penalty)
         if self.scores is Scores.END_TO_END:
             check_scales(lmwt, penalty)
             return Scales(lmwt, penalty, lmwt)  # the recogniser's own score stays unscaled
-        check_given_scales(lmwt, penalty)
+        (check_scales if self.recognised else check_given_scales)(lmwt, penalty)
         return Scales(lmwt, penalty)
 
     def batches(self) -> Iterator[Lattices]:
@@ -180,7 +196,7 @@ class FirstPass:
         width, coverage = check_beam(beam), Coverage()
         if self.scores is Scores.ACOUSTIC and self.old_lm is None:
             log.warning(f"{self._origin}: has no LM scores; give the recogniser's LM as --old-lm")
-        elif self.scores is not Scores.ACOUSTIC and self.old_lm is not None:
+        elif self.scores is not Scores.ACOUSTIC and self.old_lm is not None and not self.recognised:
             log.info(f"{self._origin}: holds {self.scores.value}, so --old-lm is not added")
         for batch in self.batches():
             if self.symbols:
@@ -241,7 +257,8 @@ class FirstPass:
             )
         lm = vars(self).get("old_as_given") or self._read_old_lm()  # a model need not be kept
         name = str(self.old_lm) if is_path(self.old_lm) else "the model"
-        return lm if isinstance(lm, BackoffWfst) else compile_wfst(lm, self.words, name=name)
+        wfst = lm if isinstance(lm, BackoffWfst) else compile_wfst(lm, self.words, name=name)
+        return replace(wfst, is_exact=True) if self.recognised else wfst
 
     @cached_property
     def old_model(self) -> BackoffModel:

@@ -12,11 +12,12 @@ from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
 from lattune.api.scoring.score import wer
 from lattune.arrays import Longs
 from lattune.errors import InputError, some
+from lattune.formats.lattices.recognised_folder import RecognisedFolder
 from lattune.formats.transcripts.kaldi_data import transcripts_of, write_transcripts
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import Files, check_outputs
-from lattune.io.specifiers import Inputs, listed_inputs
+from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.best_path import NO_PATH, check_scales, sweep_paths
 from lattune.lattice.costs import Scales
 from lattune.lattice.words import spelled
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 
 SweepPoint = tuple[float, float]  # lmwt and penalty
 MAX_SETTINGS = 10_000
+LMWTS, PENALTIES = range(7, 18), (0, 0.5, 1)
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,8 @@ def sweep(
     *,
     old_lm: OldLm | None = None,
     beam: float | None = None,
-    lmwt: float | Iterable[float] = range(7, 18),
-    penalty: float | Iterable[float] = (0, 0.5, 1),
+    lmwt: float | Iterable[float] = LMWTS,
+    penalty: float | Iterable[float] = PENALTIES,
     present: bool = False,
     out: PathLike | None = None,
     jobs: int | None = None,
@@ -65,10 +67,13 @@ def sweep(
     """
     if ref is None:
         raise TypeError("sweep() needs `ref`")
-    settings = _grid(lmwt, penalty)
     if out == "":
         raise InputError("the output folder's name is empty; give a folder, or none")
     lattices = listed_inputs(lattices)
+    if own := RecognisedFolder.holding(list_archives(lattices)):  # around its own scales
+        lmwt = [round(own.lmwt * k / 10, 3) for k in range(5, 16)] if lmwt is LMWTS else lmwt
+        penalty = [own.penalty + k / 2 for k in range(-2, 3)] if penalty is PENALTIES else penalty
+    settings = _grid(lmwt, penalty)
     if out is not None:
         files = [Path(out, name) for name in ("best.hyp", "best_wer", *map(_file_name, settings))]
         inputs = {"words": words, "old_lm": old_lm, "ref": ref}

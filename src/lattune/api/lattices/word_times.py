@@ -4,8 +4,9 @@ import logging
 from collections.abc import Mapping
 
 from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
-from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
+from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
+from lattune.formats.lattices.recognised_folder import SEGMENTS
 from lattune.formats.transcripts.ctm import TimedWord, write_ctm
 from lattune.formats.transcripts.kaldi_data import Segment, read_segments
 from lattune.io.files import PathLike
@@ -25,8 +26,8 @@ def timed_words(
     segments: PathLike | None = None,
     old_lm: OldLm | None = None,
     beam: float | None = None,
-    lmwt: float = 10,
-    penalty: float = 0,
+    lmwt: float = USUAL_LMWT,
+    penalty: float = USUAL_PENALTY,
     mbr: bool = False,
     out: PathLike | None = None,
     jobs: int | None = None,
@@ -52,6 +53,8 @@ def timed_words(
             "these lattices do not say how long a frame is; give --frame-shift, usually 0.01, or "
             "0.03 for chain models"
         )
+    if segments is None and first_pass.recognised:
+        segments = first_pass.recognised.path / SEGMENTS
     spans = None if segments is None else read_segments(segments)
     timed: list[TimedWord] = []
     frames: dict[str, float] = {}

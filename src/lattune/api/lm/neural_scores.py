@@ -12,8 +12,7 @@ from lattune.formats.text.corpus import Text, is_path, text_bytes
 from lattune.io.files import PathLike, split_fields
 from lattune.neural.choice import NeuralLm
 from lattune.ngram.model import LN_10
-from lattune.ngram.perplexity import Perplexity
-from lattune.ngram.queries import LineScore, WordScore
+from lattune.ngram.perplexity import LineScore, Perplexity, WordScore
 from lattune.ngram.vocabulary import BOS, EOS
 from lattune.progress import track
 

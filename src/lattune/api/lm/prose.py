@@ -1,7 +1,7 @@
 """Sources that are documents, not yet in spoken form."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 from lattune.errors import InputError
@@ -17,14 +17,22 @@ from lattune.normalization.spoken import language_of
 _SNIFFED_FILES = 20
 
 
-def spoken_source(source: PathLike, symbols: SymbolTable) -> PathLike | list[str]:
+def _files(source: PathLike) -> list[Path]:
+    return list(folder_files(source)) if os.path.isdir(source) else [Path(source)]
+
+
+def is_prose(source: PathLike, known: Container[str]) -> bool:
+    files = _files(source)[:_SNIFFED_FILES]
+    return any(file.is_file() and is_document(file, known) for file in files)
+
+
+def spoken_source(
+    source: PathLike, symbols: SymbolTable, known: Container[str] | None = None
+) -> PathLike | list[str]:
     """The lines that `normalize` would write for a file or folder, or itself if it needs none."""
-    files = list(folder_files(source)) if os.path.isdir(source) else [Path(source)]
-    if not any(
-        file.is_file() and is_document(file, symbols.label_of) for file in files[:_SNIFFED_FILES]
-    ):
+    if not is_prose(source, known or symbols.label_of):
         return source
-    if not (lines := list(spoken_lines(files, symbols))):
+    if not (lines := list(spoken_lines(_files(source), symbols))):
         raise InputError(f"{source}: gave no words, only mark-up, code or images if anything")
     return lines
 

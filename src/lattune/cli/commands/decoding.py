@@ -13,6 +13,7 @@ from lattune.cli.output import is_streamed, print_json, streams
 from lattune.errors import InputError
 
 app = typer.Typer()
+_LMWTS, _PENALTIES = "7:17", "0,0.5,1"
 
 
 @app.command(rich_help_panel=flags.LATTICES)
@@ -124,10 +125,10 @@ def sweep(
     lmwt: Annotated[
         str,
         Option(metavar="LIST", help="LM weights: numbers or FIRST:LAST[:STEP], by commas."),
-    ] = "7:17",
+    ] = _LMWTS,
     penalty: Annotated[
         str, Option(metavar="LIST", help="Word penalties, given likewise.")
-    ] = "0,0.5,1",
+    ] = _PENALTIES,
     present: Annotated[
         bool, Option("--present", help="Leave out references with no lattice, as Kaldi does.")
     ] = False,
@@ -141,15 +142,10 @@ def sweep(
     """Score lattices under each LM weight and word penalty."""
     from lattune.api.lattices.sweep import MAX_SETTINGS, sweep, wer_lines
 
-    result = sweep(
-        ref=ref,
-        lmwt=_numbers("--lmwt", lmwt, MAX_SETTINGS),
-        penalty=_numbers("--penalty", penalty, MAX_SETTINGS),
-        present=present,
-        out=out,
-        jobs=jobs,
-        **options,
-    )
+    for name, text, usual in ("lmwt", lmwt, _LMWTS), ("penalty", penalty, _PENALTIES):
+        if text != usual:
+            options[name] = _numbers(f"--{name}", text, MAX_SETTINGS)
+    result = sweep(ref=ref, present=present, out=out, jobs=jobs, **options)
     if json:
         print_json(result.as_dict())
         return

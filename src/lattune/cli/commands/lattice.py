@@ -129,6 +129,7 @@ def stats(
 
 
 @group.command()
+@flags.sharing(flags.scale_flags)
 def prune(
     lattices: flags.LatticeInputs,
     out: Out,
@@ -137,12 +138,11 @@ def prune(
     ] = None,
     max_arcs: Annotated[int | None, Option(help="Narrow each beam to this many arcs.")] = None,
     max_depth: Annotated[float | None, Option(help="Narrow each beam to this mean depth.")] = None,
-    lmwt: flags.Lmwt = 10,
-    penalty: flags.Penalty = 0,
     words: WordsIfSpelled = None,
     old_lm: flags.OldLm = None,
     allow_pipes: flags.AllowPipes = False,
     json: flags.Json = False,
+    **scales: Any,
 ) -> None:
     """Drop the arcs that lie only on unlikely paths."""
     refuse_shared_stdout(json, *streams(out))
@@ -153,10 +153,9 @@ def prune(
         max_arcs=max_arcs,
         max_depth=max_depth,
         old_lm=old_lm,
-        lmwt=lmwt,
-        penalty=penalty,
         words=words,
         allow_pipes=allow_pipes,
+        **scales,
     )
     if json:
         print_json({"utterances": count})

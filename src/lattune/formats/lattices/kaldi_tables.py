@@ -1,4 +1,4 @@
-"""Kaldi tables of float vectors and of posteriors, to a path or a wspecifier."""
+"""Kaldi tables: matrices in, and float vectors and posteriors out."""
 
 import importlib
 import io
@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,28 @@ def _kaldi_io() -> ModuleType:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+def read_matrix(stream: io.BufferedReader) -> Any:
+    """The next one, binary or text. Raises ValueError."""
+    if stream.peek(1)[:1] == b"\0":
+        try:
+            return _kaldi_io().read_mat(stream)
+        except InputError:
+            raise
+        except Exception as error:  # it asserts, and has exceptions of its own
+            raise ValueError(str(error) or "it is cut short") from None
+    # kaldi-io's reader refuses an empty matrix, and other spacing than Kaldi's.
+    before, bracket, line = stream.readline().partition(b"[")
+    if before.strip() or not bracket:
+        raise ValueError("no `[` follows the id")
+    lines = [line]
+    while not lines[-1].rstrip().endswith(b"]"):
+        lines.append(stream.readline())
+        if not lines[-1]:
+            raise ValueError("it ends without `]`")
+    rows = (line.rstrip().removesuffix(b"]").split() for line in lines)
+    return np.array([np.array(row, np.float32) for row in rows if row], np.float32)
 
 
 class _Buffer(io.BytesIO):

@@ -13,6 +13,19 @@ class Segment(NamedTuple):
     recording: str
     begin_s: float
     end_s: float  # -1 for the end of the recording
+    channel: str = ""
+
+    def within(self, duration_s: float) -> tuple[float, float]:
+        """Its begin and end in a recording of this length."""
+        end_s = duration_s if self.end_s < 0 else min(duration_s, self.end_s)
+        return min(max(0, self.begin_s), end_s), end_s
+
+    @property
+    def channel_index(self) -> int | None:
+        """Kaldi counts channels from 0, and NIST from A."""
+        if self.channel.isdecimal():
+            return int(self.channel)
+        return {"A": 0, "B": 1}.get(self.channel.upper())
 
 
 def read_keyed(path: PathLike) -> Iterator[tuple[int, str, list[str]]]:
@@ -62,7 +75,7 @@ def read_segments(path: PathLike) -> dict[str, Segment]:
     segments = {}
     for number, key, fields in read_keyed(path):
         try:
-            segment = Segment(fields[0], float(fields[1]), float(fields[2]))
+            segment = Segment(fields[0], float(fields[1]), float(fields[2]), *fields[3:4])
             if len(fields) > 4 or not math.isfinite(segment.begin_s + segment.end_s):
                 raise ValueError
         except (IndexError, ValueError):
@@ -72,6 +85,11 @@ def read_segments(path: PathLike) -> dict[str, Segment]:
             ) from None
         segments[key] = segment
     return segments
+
+
+def write_segments(path: PathLike, segments: Mapping[str, Segment]) -> None:
+    lines = (" ".join((key, *map(str, one))).rstrip() for key, one in segments.items())
+    write_text(path, "".join(f"{line}\n" for line in lines))
 
 
 def speakers_of(utt2spk: PathLike | Mapping[str, str]) -> Mapping[str, str]:

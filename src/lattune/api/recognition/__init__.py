@@ -1,0 +1,1 @@
+"""`recognize`: its inputs, its language model and its folder."""

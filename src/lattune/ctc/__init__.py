@@ -1,0 +1,1 @@
+"""From the output of a CTC model to word lattices."""

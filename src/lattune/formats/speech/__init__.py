@@ -1,0 +1,1 @@
+"""Audio, and the output and tokens of CTC models."""
