@@ -63,7 +63,8 @@ def with_words(model: BackoffModel, words: Collection[str], spelling: Singles) -
     starts = 0, 1, *(start + added for start in old.starts[2:])
     index = NgramIndex(vocabulary, starts, word, history, backoff)
     ln_prob, ln_backoff = np.empty(len(index)), np.zeros(index.context_count)
-    for new, held in (ln_prob, model.ln_prob), (ln_backoff, model.ln_backoff):
-        new[place[: old.starts[2]][: len(held)]], new[size:] = held[: old.starts[2]], held[rest]
+    for values, held in (ln_prob, model.ln_prob), (ln_backoff, model.ln_backoff):
+        unigrams = held[: old.starts[2]]
+        values[place[: len(unigrams)]], values[size:] = unigrams, held[rest]
     ln_prob[vocabulary.ids(words) + 1] = np.maximum(-word_costs(words, spelling), LN_ZERO + 2)
     return BackoffModel(index, ln_prob, ln_backoff)

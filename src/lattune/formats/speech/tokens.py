@@ -1,12 +1,12 @@
 """The tokens of a CTC model: vocab.json, a JSON list, tokens.txt or a token a line."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from lattune.errors import InputError, some
-from lattune.formats.text.corpus import is_path
 from lattune.io.files import PathLike, read_lines, split_fields
 
 TokenList = PathLike | Sequence[str] | Mapping[str, int]
@@ -15,7 +15,7 @@ _MOST_TOKENS = 1 << 20
 
 def tokens_of(given: TokenList) -> list[str]:
     """In the order of the columns."""
-    if not is_path(given):
+    if not isinstance(given, str | os.PathLike):
         return _listed(given if isinstance(given, Mapping) else list(given), "tokens")
     path = Path(given, "vocab.json") if Path(given).is_dir() else Path(given)
     content = _read(path)
