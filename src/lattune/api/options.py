@@ -38,7 +38,23 @@ class ModelOptions(TypedDict, total=False):
     model: PathLike | None
 
 
-class RunOptions(ModelOptions, total=False):
+class ErrorOptions(TypedDict, total=False):
+    """The fields of `Conventions`: what counts as an error."""
+
+    align: str
+    present: bool
+    unit: str
+    ignore_case: bool
+    ignore_words: Iterable[str]
+    drop_tags: bool
+    drop_punctuation: bool
+    drop_hyphens: bool
+    spoken_form: bool
+    optional_words: bool
+    fragments: bool
+
+
+class RunOptions(ModelOptions, ErrorOptions, total=False):
     """With the optional fields of `Request`, but for `ref`, which one method requires."""
 
     out: PathLike | None
@@ -63,20 +79,13 @@ class AdaptOptions(RunOptions, total=False):
     ref: PathLike | Mapping[str, Sequence[str]] | None
 
 
-class ScoringOptions(TypedDict, total=False):
-    """The keywords of `aligned`, and the fields of `Conventions`."""
+class ScoringOptions(ErrorOptions, total=False):
+    """With the keywords of `aligned`."""
 
-    align: str
     ref_format: str | None
     hyp_format: str | None
     utt2spk: PathLike | Mapping[str, str] | None
     segments: PathLike | None
-    unit: str
-    ignore_case: bool
-    drop_tags: bool
-    drop_hyphens: bool
-    optional_words: bool
-    fragments: bool
 
 
 def taking(

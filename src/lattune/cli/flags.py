@@ -193,7 +193,7 @@ def adaptation_flags(
 
 
 Reference = Annotated[
-    str, Argument(metavar="REF", help="What was said, as Kaldi text, trn, stm or ctm.")
+    str, Argument(metavar="REF", help="What was said, in any format of --ref-format.")
 ]
 
 _WORDS, _FILES = "What counts as an error", "Formats, speakers and lectures"
@@ -207,7 +207,11 @@ def _input(metavar: str, text: str, default: str) -> Any:
     return Option(metavar=metavar, help=text, show_default=default, rich_help_panel=_FILES)
 
 
-def scoring_flags(
+def _items(values: list[str] | None) -> list[str] | None:
+    return [item.strip() for value in values for item in value.split(",")] if values else None
+
+
+def error_flags(
     align: Annotated[
         str,
         Option(
@@ -230,6 +234,22 @@ def scoring_flags(
     drop_tags: Annotated[
         bool, _switch("--drop-tags", "Remove noise tags: words in <>, square brackets or ++.")
     ] = False,
+    ignore_words: Annotated[
+        list[str] | None,
+        Option(
+            metavar="W,W",
+            help="Remove these words, such as '!SIL,uh'.",
+            callback=_items,
+            rich_help_panel=_WORDS,
+        ),
+    ] = None,
+    drop_punctuation: Annotated[
+        bool, _switch("--drop-punctuation", "Remove punctuation, and straighten apostrophes.")
+    ] = False,
+    spoken_form: Annotated[
+        bool,
+        _switch("--spoken-form", "English as spoken: numbers in words, no case or punctuation."),
+    ] = False,
     drop_hyphens: Annotated[bool, _switch("--drop-hyphens", "Remove hyphens from words.")] = False,
     optional_words: Annotated[
         bool, _switch("--optional-words", "A (word) is correct when left out.")
@@ -237,9 +257,24 @@ def scoring_flags(
     fragments: Annotated[
         bool, _switch("--fragments", "th- and -ing match the words they are part of.")
     ] = False,
-    ref_format: Annotated[
-        str | None, _input("FORMAT", "text, trn, stm or ctm.", "detected")
-    ] = None,
+    present: Annotated[
+        bool, _switch("--present", "Leave out references with no hypothesis, as Kaldi does.")
+    ] = False,
+) -> None: ...
+
+
+RefFormat = Annotated[
+    str | None,
+    _input(
+        "FORMAT",
+        "text, lines (with no ids), trn, stm, ctm, srt, vtt, whisper, nemo or recogs.",
+        "detected",
+    ),
+]
+
+
+def transcript_flags(
+    ref_format: RefFormat = None,
     hyp_format: Annotated[
         str | None, _input("FORMAT", "The same for hypotheses.", "detected")
     ] = None,
@@ -286,10 +321,6 @@ _MODEL_FLAGS: dict[str, tuple[type, str | None, str]] = {
 
 # A repeated one adds to its list.
 _LISTS = ("smoothing", "cutoffs", "weights", "mix_features", "weight_features", "labels")
-
-
-def _items(values: list[str] | None) -> list[str] | None:
-    return [item.strip() for value in values for item in value.split(",")] if values else None
 
 
 def _model_flag(name: str) -> inspect.Parameter:

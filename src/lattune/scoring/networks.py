@@ -42,6 +42,17 @@ def utterance_of(items: list[Any]) -> Sequence[Any]:
     return items if all(isinstance(item, str) for item in items) else Marked(items)
 
 
+def plain_words(items: Iterable[Item]) -> list[str]:
+    """One reading of an utterance: the first of all alternatives."""
+    words: list[str] = []
+    for item in items:
+        if isinstance(item, Choice):
+            words += plain_words(item.branches[0])
+        elif text := item.text if isinstance(item, Word) else item:
+            words.append(text)
+    return words
+
+
 class Branches(NamedTuple):
     """The branches chosen. An optional word that was left unpaired faces an empty string."""
 

@@ -1,22 +1,20 @@
 """Word error rates and their analysis, from files or mappings."""
 
 import logging
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from typing import Any, Unpack
 
 from lattune.api.options import ScoringOptions, taking
-from lattune.api.scoring.utterances import paired, with_ids_of
+from lattune.api.scoring.utterances import paired
 from lattune.errors import InputError, some
 from lattune.formats.transcripts.any_format import Side, read_side
 from lattune.formats.transcripts.kaldi_data import read_segments, speakers_of
 from lattune.io.files import PathLike
-from lattune.scoring.alignment import Alignment, ErrorAnalysis, Transcripts, align_transcripts
+from lattune.scoring.alignment import Alignment, ErrorAnalysis, Transcripts
 from lattune.scoring.conventions import Conventions
 from lattune.scoring.counts import ErrorCounts
+from lattune.scoring.mismatches import mismatches
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +23,6 @@ def aligned(
     reference: PathLike | Transcripts,
     systems: Mapping[str, PathLike | Transcripts],
     *,
-    align: str = "kaldi",
     ref_format: str | None = None,
     hyp_format: str | None = None,
     utt2spk: PathLike | Mapping[str, str] | None = None,
@@ -38,7 +35,15 @@ def aligned(
     sides = [_side(system, role, hyp_format, "--hyp-format") for role, system in systems.items()]
     times = None if segments is None else read_segments(segments)
     said, hypotheses, turns = paired(ref, sides, times)
-    groups: dict[str, Any] = {}
+    hypotheses = [words.with_ids_of(said, heard) for heard in hypotheses]
+    left_out = None
+    if words.present:  # systems are compared on the utterances that all of them have
+        left_out = dict.fromkeys(key for key in said if any(key not in h for h in hypotheses))
+        if len(left_out) < len(said):
+            said, *hypotheses = (
+                {key: one[key] for key in one if key not in left_out} for one in (said, *hypotheses)
+            )
+    groups: dict[str, Any] = {"missing": tuple(left_out)} if left_out else {}
     if turns:
         groups["speakers"] = tuple(turns[key].speaker for key in said)
         groups["lectures"] = tuple(turns[key].recording for key in said)
@@ -48,12 +53,10 @@ def aligned(
     if times is not None:
         lecture_of = {key: segment.recording for key, segment in times.items()}
         groups["lectures"] = _looked_up(said, lecture_of, segments)
-    said, alignments = words.apply(said), []
-    for side, hypothesis in zip(sides, hypotheses, strict=True):
-        heard = words.apply(with_ids_of(said, hypothesis) if words.ignore_case else hypothesis)
-        alignment = align_transcripts(said, heard, align=align, names=(ref.name, side.name))
-        report_mismatches(alignment, side.name)
-        alignments.append(replace(alignment, **groups))
+    alignments = []
+    for side, heard in zip(sides, hypotheses, strict=True):
+        alignments.append(replace(words.alignment(said, heard, (ref.name, side.name)), **groups))
+        report_mismatches(alignments[-1], side.name)
     return alignments
 
 
@@ -93,41 +96,5 @@ def _looked_up(said: Transcripts, group_of: Mapping[str, str], name: object) -> 
 
 
 def report_mismatches(alignment: Alignment, name: str, *, of_lattices: bool = False) -> None:
-    """Warn of what changes a WER but is not the recogniser's doing.
-
-    `name` is that of the hypotheses, or of the reference if they are the best paths `of_lattices`.
-    """
-    fates = (
-        (
-            "utterances with no lattice, counted as deleted",
-            "lattices that it has no line for, which the WER leaves out",
-        )
-        if of_lattices
-        else (
-            "references with no hypothesis, counted as deleted",
-            "hypotheses with no reference, not scored",
-        )
-    )
-    for ids, fate in zip((alignment.missing, alignment.extra), fates, strict=True):
-        if ids:
-            log.warning("%s: %s: %d (%s)", name, fate, len(ids), some(map(str, ids)))
-    pairs = alignment.substitutions()
-    # Some words differ in case alone by right (US, us), so a few such pairs prove nothing.
-    for difference, plain, tolerated in (
-        ("case", str.casefold, len(pairs) // 20),
-        ("Unicode normal form", partial(unicodedata.normalize, "NFC"), 0),
-    ):
-        alike = [(r, h) for r, h in pairs if plain(str(r)) == plain(str(h))]
-        if len(alike) > tolerated:
-            log.warning(
-                "%s: %d of %d substitutions differ only in %s, such as %s and %s; "
-                "convert both sides to the same one if those are not errors",
-                *(name, len(alike), len(pairs), difference, *alike[0]),
-            )
-    if "\xa0" in "".join(map(str, chain(alignment.ids, alignment.extra, alignment.vocabulary))):
-        log.warning(
-            "%s or %s holds no-break spaces (U+00A0), which do not separate words; "
-            "replace them with plain spaces if they should",
-            name,
-            "words.txt" if of_lattices else "its reference",
-        )
+    for warning in mismatches(alignment, name, of_lattices=of_lattices):
+        log.warning("%s", warning)

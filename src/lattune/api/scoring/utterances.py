@@ -1,7 +1,7 @@
 """Cutting a reference and its hypotheses, whatever their formats, into the same utterances."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,24 +28,14 @@ def paired(
             for s in systems
         ]
         return _scored(turns), heard, turns
-    said = _by_name(reference)
+    said = by_name(reference)
     return said, [_like(said, system, segments) for system in systems], {}
-
-
-def with_ids_of(reference: Iterable[Any], hypothesis: Transcripts) -> Transcripts:
-    """`hypothesis`, with the reference's spelling of ids that differ from it only in case."""
-    own = set(reference)
-    free = {str(key).casefold(): key for key in reference if key not in hypothesis}
-    return {
-        key if key in own else free.pop(str(key).casefold(), key): words
-        for key, words in hypothesis.items()
-    }
 
 
 def _like(said: Transcripts, system: Side, segments: Mapping[str, Segment] | None) -> Transcripts:
     tracks = system.tracks
     if not (tracks and segments) or any(recording in said for recording, _ in tracks):
-        return _by_name(system)
+        return by_name(system)
     channel_of = dict(tracks.keys())
     if len(channel_of) < len(tracks):
         raise InputError(
@@ -63,7 +53,7 @@ def _scored(turns: Mapping[str, Turn]) -> Transcripts:
     return {key: turn.words for key, turn in turns.items() if turn.words is not None}
 
 
-def _by_name(side: Side) -> Transcripts:
+def by_name(side: Side) -> Transcripts:
     """A timed file has an utterance for each recording, or `file-channel` if it has several."""
     if side.utterances is not None:
         return side.utterances

@@ -21,7 +21,7 @@ app = typer.Typer()
 
 
 @app.command(rich_help_panel=flags.SCORING)
-@flags.sharing(flags.scoring_flags)
+@flags.sharing(flags.error_flags, flags.transcript_flags)
 def compare(
     reference: flags.Reference,
     a: Annotated[str, Argument(metavar="HYP_A", help="One system's hypotheses.")],
@@ -104,7 +104,7 @@ _VIEW_COLUMNS = 100
 
 
 @app.command(rich_help_panel=flags.SCORING)
-@flags.sharing(flags.scoring_flags)
+@flags.sharing(flags.error_flags, flags.transcript_flags)
 def wer(
     reference: flags.Reference,
     hypothesis: Annotated[str, Argument(metavar="HYP", help="What was recognised.")],
