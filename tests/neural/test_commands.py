@@ -8,6 +8,7 @@ from places import DEMO, FIXTURES
 
 import lattune
 from lattune.adapt.run.folder import read_record
+from lattune.formats.lm.parameters import write_parameters
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.neural import hub, search
 
@@ -65,9 +66,11 @@ def test_lists_need_no_ngram_model(transformers):
 def test_discriminative_tuning_resumes_and_its_weights_carry(cli, tiny, few, tmp_path, searches):
     flags = *few[0], *SOURCE, "--neural-lm", tiny("gpt2"), "--json"
     command = "adapt", "discriminative", *flags, "--ref", few[1], "--out", tmp_path / "run"
+    write_parameters(tmp_path / "start.json", {"weight_neural": 3})
+    command += "--params", tmp_path / "start.json"
     results, searched = cli(*command).json, len(searches)
     assert [step["name"] for step in results["steps"]] == ["perplexity", "neural", "risk"]
-    assert results["parameters"]["weight_neural"] < 0.8  # the model is random
+    assert results["parameters"]["weight_neural"] < 3  # the model is random
     assert cli(*command).json == results
     assert len(searches) == searched > 0
 
