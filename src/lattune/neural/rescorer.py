@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _FRESH_TOKENS = 30  # an utterance is searched again if this much of its context has changed
 
-# By utterance: a digest of its context, and the costs of its events.
+# By utterance: a digest of its context, how much of that did not fit, and its events' costs.
 Memory = MutableMapping[str, dict[str, Any]]
 
 
@@ -75,9 +75,14 @@ class Rescorer:
         context = hashlib.sha256(repr(self.context[-_FRESH_TOKENS:]).encode()).hexdigest()[:16]
         earlier = (self.memory or {}).get(key, {})
         if earlier.get("context") == context and search.recall(earlier["events"]):
+            self.tree.dropped = earlier["dropped"]  # so that the next ones see the same context
             return search.result()
         search.run(self.tree, self.context, self.effort)
         part = search.result()
         if self.memory is not None:
-            self.memory[key] = {"context": context, "events": part.events}
+            self.memory[key] = {
+                "context": context,
+                "dropped": self.tree.dropped,
+                "events": part.events,
+            }
         return part

@@ -54,7 +54,7 @@ class TokenTree:
         self.lm, self._cache = lm, new_cache()
         for number, (keys, values) in enumerate(lm.root_cache):
             self._cache.update(keys, values, number)
-        self._dropped = 0  # tokens of the context that no longer fit
+        self.dropped = 0  # tokens of the context that no longer fit
         self._questions: list[tuple[int, Indices]] = []
         self._plant([])
 
@@ -71,9 +71,9 @@ class TokenTree:
     def restart(self, context: Sequence[int]) -> int:
         """Forgets all but this text, or as much of its end as fits, and returns its last node."""
         room = self.lm.context_tokens
-        if not 0 <= len(context) - self._dropped <= room:
-            self._dropped = max(0, len(context) - room // 2)
-        tokens, path = context[self._dropped :], [ROOT]
+        if not 0 <= len(context) - self.dropped <= room:
+            self.dropped = max(0, len(context) - room // 2)
+        tokens, path = context[self.dropped :], [ROOT]
         for token in tokens[:-1]:  # the last is computed again, for what follows it
             if (node := self._children.get((path[-1], token), len(self))) >= self._computed:
                 break
