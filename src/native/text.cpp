@@ -90,6 +90,8 @@ size_t count_lines(nb::bytes data) {
 }  // namespace
 
 LATTUNE_KERNELS(m) {
+  // The program skips the collection at exit, so a table that a traceback holds is never freed.
+  nb::set_leak_warnings(false);
   // Words cross the boundary as lines of one bytes object. `add` is for one thread at a time.
   nb::class_<WordTable>(m, "WordTable")
       .def(nb::init<>())
