@@ -9,6 +9,7 @@ from lattune.normalization.passages import TIMING, Passage, is_punctuated
 _TIME = re.compile(r"(?:([0-9]+):)?([0-9]+):([0-9]+)(?:[.,]([0-9]+))?")
 _VTT_COMMENT = re.compile(r"(?<=\n\n)(?:NOTE|STYLE|REGION)(?=\s).*(?:\n(?!.*-->).+)*")
 _VTT_CUE_NAME = re.compile(r"(?<=\n\n)(?!.*-->).+\n(?=.*-->)")
+_LAST_NUMBER = re.compile(r"(?:\A|(\n[ \t]*)?\n)[ \t]*([0-9]{1,9})[ \t]*(\n\s*)?\Z")
 _WORD_TIME = re.compile(r"<[0-9:.]+>")
 _VOICE = re.compile(r"<v[ .][^>]*>")
 _TAG = re.compile(r"</?[a-zA-Z][^<>]*>|\{\\[^{}]*\}")
@@ -60,9 +61,8 @@ def _cues(text: str) -> Iterator[tuple[int, str]]:
     if text.lstrip().startswith("WEBVTT"):
         text = _VTT_CUE_NAME.sub("", _VTT_COMMENT.sub("", text))
     rolling = bool(_WORD_TIME.search(text))  # each cue repeats the last line of the one before
-    text = TIMING.sub(lambda line: _TIME.sub(_subrip_time, " ".join(_sides(line[0]))), text)
     end, last, voice = 0, "", ""
-    for cue in pysubs2.SSAFile.from_string(text, format_="srt", keep_html_tags=True):
+    for cue in pysubs2.SSAFile.from_string(_subrip(text), format_="srt", keep_html_tags=True):
         lines = []
         for line in _WORD_TIME.sub("", cue.text).split(r"\N"):
             if (named := _VOICE.search(line)) and named[0] != voice:
@@ -73,6 +73,25 @@ def _cues(text: str) -> Iterator[tuple[int, str]]:
         if lines:
             yield cue.start - end, "\n".join(lines)
         end = cue.end if lines or rolling else end
+
+
+def _subrip(text: str) -> str:
+    """With a number after every cue: pysubs2 drops one there, even if it is the cue's last line."""
+    before, *bodies = TIMING.split(text)
+    first = _LAST_NUMBER.search(before)
+    number, cues = int(first[2]) if first else None, []
+    for at, (timing, body) in enumerate(zip(TIMING.findall(text), bodies, strict=True), 1):
+        if last := _LAST_NUMBER.search(body):
+            # A cue's number has two of these three signs; a number in its text has at most one.
+            stands_apart, has_next = bool(last[1]), at < len(bodies)
+            touches_next = has_next and last[3] == "\n"
+            counts_on = number is not None and (
+                int(last[2]) == number + 1 or (stands_apart and has_next)
+            )
+            if stands_apart + touches_next + counts_on >= 2:
+                number, body = int(last[2]), body[: last.start()]
+        cues.append(f"{_TIME.sub(_subrip_time, ' '.join(_sides(timing)))}{body}\n\n0\n")
+    return "".join(cues)
 
 
 def _sides(timing: str) -> tuple[str, str, str]:
