@@ -99,6 +99,8 @@ def test_version_1_of_model_and_parameter_files(tmp_path):
         ("order = ", "is not TOML"),
         ("oder = 3", "model.toml: unknown model option `oder`"),
         ('order = "3"', "order cannot be '3'"),
+        ('order = "2"', "drop the quotes"),
+        ('unk = "true"', "drop the quotes"),
         ("format_version = 2", "has format version 2"),
         (
             "[per_source.book]\norder = 2",

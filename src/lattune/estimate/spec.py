@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ Choice = TypeVar("Choice")
 SWEEPS, BURN_IN = 100, 30
 MIXES = ("li", "cm", "gli", "pool")
 PER_SOURCE = ("order", "smoothing", "tune_smoothing", "cutoffs", "mix_features", "weight_features")
+_BARE_VALUE = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?|true|false", re.IGNORECASE)
 _LISTS: dict[str, Callable[[Any], object]] = {
     "smoothing": str,
     "labels": os.fspath,
@@ -127,7 +129,8 @@ def _checked(options: Mapping[str, Any], known: tuple[str, ...], what: str) -> d
         if name in _LISTS:
             given[name] = _listed(name, value, _LISTS[name])
         elif not isinstance(value, _SCALARS.get(name, object)):
-            raise InputError(f"{name} cannot be {value!r}")
+            is_quoted = isinstance(value, str) and _BARE_VALUE.fullmatch(value.strip())
+            raise InputError(f"{name} cannot be {value!r}" + "; drop the quotes" * bool(is_quoted))
         elif name == "checkpoint":
             given[name] = os.fspath(value)
     return given
