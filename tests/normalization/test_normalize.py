@@ -248,3 +248,36 @@ def test_lecture_captions_match_the_corpus(data, tmp_path):
     normalize(data / "text/raw/lec1a_512kb.mp4.srt", tmp_path / "out.txt")
     reference = " ".join(prose(data / "text/sicp-lectures/lec1a.txt"))
     assert jiwer.wer(reference, " ".join(prose(tmp_path / "out.txt"))) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("head", "cue"),
+    [
+        ("WEBVTT\n\n", "{times}\n{text}\n\n"),
+        ("WEBVTT\n\n", "{n}\n{times}\n{text}\n\n"),
+        ("", "{n}\n{times}\n{text}\n\n"),
+        ("", "{n}\n{times}\n{text}\n"),
+        ("", "{n}\n\n{times}\n\n{text}\n\n\n"),
+        ("", "{times}\n{text}\n\n"),
+    ],
+)
+def test_a_cue_may_end_in_a_number(said, head, cue):
+    texts = ["It ended in\n1945", "or so. Count", "4", "", "and then\n42"]
+    cues = (
+        cue.format(n=n, times=f"00:00:0{n}.000 --> 00:00:0{n + 1}.000", text=text)
+        for n, text in enumerate(texts, 1)
+    )
+    assert said(head + "".join(cues)) == said(" ".join(" ".join(texts).split()))
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f"])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.md", "# 1.2_Gears\n\nThey turn.\n"),
+        ("a.md", "#_1._Gears\n\n1._They turn.\n"),
+        ("a.html", "<h1>1.2_Gears</h1><p>They turn.</p>"),
+    ],
+)
+def test_a_no_break_space_in_a_heading_is_a_space(said, name, text, space):
+    assert said(text.replace("_", space), name) == ["gears", "they turn"]

@@ -229,3 +229,110 @@ def test_real_model_scores_like_arpa2fsts(tmp_path, data, cli, program, pynini):
         exact.append([exact_cost(wfst, labels) for labels in sentences])
     assert cheapest[0] == pytest.approx(cheapest[1], abs=2e-3)
     assert exact[0] == pytest.approx(exact[1], abs=1e-3)
+
+
+ORPHANS = """\\data\\
+ngram 1=5
+ngram 2=2
+ngram 3=2
+ngram 4=2
+\\1-grams:
+-99 <s> -0.1
+-0.6 </s>
+-0.6 a -0.2
+-0.7 b -0.3
+-0.8 c -0.1
+\\2-grams:
+-0.5 b c -0.2
+-0.4 c a -0.1
+\\3-grams:
+-0.05 a b c -0.4
+-0.3 c a b -0.3
+\\4-grams:
+-0.01 a b c a
+-0.02 c a b c
+\\end\\
+"""
+
+
+def test_an_ngram_without_its_prefix_is_left_out_as_by_arpa2fst(tmp_path, pynini, caplog):
+    (arpa := tmp_path / "lm.arpa").write_text(ORPHANS)
+    write_symbols(tmp_path / "words.txt", SYMBOLS)
+    theirs = pynini.Fst.read(str(arpa2fst(arpa, tmp_path / "words.txt", tmp_path / "G.fst")))
+    ours = to_pynini(compile_lm(arpa, SYMBOLS))
+    costs = [list(cheapest_costs(pynini, f, map(labels_of, SENTENCES))) for f in (ours, theirs)]
+    assert costs[0] == pytest.approx(costs[1], abs=2e-3)
+    assert "2 n-gram(s)" in caplog.text and "`a b c`" in caplog.text
+
+
+@pytest.mark.parametrize(("flags", "left"), [((), 0.7 - 0.05), (("--exact-removal",), 0)])
+def test_rescoring_takes_off_what_the_decoder_put_on(tmp_path, cli, flags, left):
+    (arpa := tmp_path / "lm.arpa").write_text(
+        ORPHANS.replace("c -0.4", "c").replace("-0.5 b", "-0.7 b")
+    )
+    write_symbols(words := tmp_path / "words.txt", SYMBOLS)
+    (lattice := tmp_path / "lat.txt").write_text("u\n0 1 3 0,0,\n1 2 4 0,0,\n2 3 1 0,0,\n3\n\n")
+    out = tmp_path / "new.ark"
+    cli(
+        "rescore",
+        lattice,
+        "--words",
+        words,
+        "--old-lm",
+        arpa,
+        "--lm",
+        arpa,
+        "--out-lattices",
+        out,
+        *flags,
+    )
+    (batch,) = lattune.read_lattices(out)
+    assert batch.graph_cost.sum() == pytest.approx(-LN_10 * left, abs=1e-2)
+
+
+def with_table(pynini, wfst, path):
+    table = pynini.SymbolTable()
+    for word, label in SYMBOLS.label_of.items():
+        table.add_symbol(word, label)
+    to_pynini(wfst, symbols=SYMBOLS).set_input_symbols(table).set_output_symbols(table).write(
+        str(path)
+    )
+    return path
+
+
+def test_a_table_inside_must_agree_with_the_words(tmp_path, toy, pynini):
+    fst = with_table(pynini, toy[1], tmp_path / "G.fst")
+    with pytest.raises(InputError, match=r"has a for label 3, but words.txt has b"):
+        read_wfst(fst, SymbolTable.from_words(["c", "#0", "b", "a", "<s>", "</s>"]))
+    assert_scores_like(read_wfst(fst, SymbolTable.from_words(["c", "#0", "a", "b", "d"])), toy[0])
+
+
+def test_a_table_inside_stands_in_for_the_words(tmp_path, toy, pynini, cli):
+    fst = with_table(pynini, toy[1], tmp_path / "G.fst")
+    cli("convert", fst, "-o", tmp_path / "back.arpa")
+    assert_recovers(tmp_path / "back.arpa", toy[0])
+    assert read_symbols(fst).label_of == SYMBOLS.label_of
+    fst.write_bytes(encode_fst(toy[1], 2))
+    assert "--words" in cli("convert", fst, "-o", tmp_path / "back.arpa", status=2).err
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_reads_the_g_of_recipes_that_remove_epsilons(tmp_path, pynini, order):
+    model = ToyModel(random.Random(order), order, WORDS)
+    fst = to_pynini(compile_lm(model.write(tmp_path / "lm.arpa"), SYMBOLS), symbols=SYMBOLS)
+    start = fst.add_state()  # with the arc of <s>, which s2eps.pl made an epsilon
+    fst.add_arc(start, pynini.Arc(0, 0, 0, fst.start())).set_start(start)
+    fst.rmepsilon().write(str(tmp_path / "G.fst"))
+    assert_scores_like(read_wfst(tmp_path / "G.fst", SYMBOLS), model)
+    assert_recovers(tmp_path / "G.fst", model)
+
+
+def test_an_error_is_the_last_line_of_the_program(tmp_path, toy):
+    write_symbols(tmp_path / "words.txt", SYMBOLS)
+    (tmp_path / "lat.txt").write_text("u\n0 1 3 0,0,\n1\n\n")
+    given = "rescore lat.txt --words words.txt --old-lm missing.arpa --lm lm.arpa"
+    command = [sys.executable, "-c", "from lattune.cli.app import main; main()", *given.split()]
+    (line,) = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True
+    ).stderr.splitlines()
+    assert "missing.arpa" in line

@@ -48,6 +48,58 @@ _DIGIT, _LETTER = re.compile(r"\d"), re.compile(r"[^\W\d]")
 _MANY_LINES = 20
 
 
+_ARPA_HEADER = re.compile(rb"\\data\\[ \t]*\n\s*ngram\s+1\s*=\s*\d")
+_JSON = re.compile(r'\s*(?:(?:\[\s*)*\{\s*"[^"\n]*"\s*:|\[\s*(?:\[\s*)?"[^"\n]*"\s*,)')
+_COST = r"[-+]?(?:[0-9.]+(?:e[-+]?[0-9]+)?|Infinity)"
+_FST_LINE = re.compile(rf"[0-9]+(?: [0-9]+ \S+(?: \S+)?)?(?: {_COST})?")
+_LATTICE_ARC = re.compile(rf"[0-9]+ [0-9]+ \S+(?: \S+)? {_COST},{_COST}(?:,[0-9_]*)?")
+_A_MODEL = "an ARPA model, not text; check the order of the arguments, and join no text to a model"
+_TABLES = {".csv", ".tsv", ".stm", ".ctm", ".trn", ".mlf", ".textgrid", ".eaf"}
+
+
+def refuse_non_text(head: str, name: object) -> None:
+    """Names the formats that are written in text, but hold no sentences."""
+    lines = head[:SNIFFED_CHARACTERS].split("\n")
+    rows = [fields for line in lines[: -1 if len(lines) > 1 else 1] if (fields := line.split())]
+    if _JSON.match(head):
+        kind = "JSON, not text; take its sentences out first, as with `jq -r .text`"
+    elif _ARPA_HEADER.search(head.encode()):
+        kind = _A_MODEL
+    elif is_slf(head.encode()) or 3 * sum(
+        bool(_LATTICE_ARC.fullmatch(" ".join(row))) for row in rows
+    ) > len(rows):
+        kind = "a file of lattices, not text; `lattune decode` writes their words"
+    elif _is_printed_fst(rows):
+        kind = "an FST in text form, not sentences; make a G.fst of it with `fstcompile`"
+    else:
+        return
+    raise InputError(f"{name}: is {kind}")
+
+
+def _is_printed_fst(rows: list[list[str]]) -> bool:
+    """Sentences of word numbers have no weights, no spelled labels, and no label twice."""
+    arcs = [row for row in rows if len(row) > 2]
+    if not arcs or len(rows) < 2 or not all(_FST_LINE.fullmatch(" ".join(row)) for row in rows):
+        return False
+    if all(field.isdecimal() for row in rows for field in row) and not all(
+        len(arc) > 3 and arc[3] in (arc[2], "0") for arc in arcs
+    ):
+        return False
+    reached = {rows[0][0], *(arc[1] for arc in arcs)}
+    return 4 * sum(row[0] in reached for row in rows) > 3 * len(rows)
+
+
+def checked_text(chunks: Iterable[tuple[int, bytes]], name: object) -> Iterator[bytes]:
+    """The lines of one file's `text_chunks`, unless it is no text or a model was joined to it."""
+    for line, chunk in chunks:
+        if line == 1:
+            refuse_non_text(chunk[: 4 * SNIFFED_CHARACTERS].decode(errors="ignore"), name)
+        if b"\\" in chunk and (model := _ARPA_HEADER.search(chunk)):
+            line += chunk.count(b"\n", 0, model.start())
+            raise InputError(f"{name}, line {line}: starts {_A_MODEL}")
+        yield chunk
+
+
 def doubted(chunks: Iterable[bytes], name: object) -> Iterator[bytes]:
     """The same chunks of a text, with a warning if it seems to hold mark-up or utterance ids."""
     chunks, seen, doubt = iter(chunks), 0, None
@@ -66,6 +118,11 @@ def _doubt(head: str, name: str) -> str | None:
         return (
             f"seems to hold {_MARKUP[kind]}, whose mark-up and punctuation count as words; "
             "make plain sentences of it with `lattune normalize`"
+        )
+    if (suffix := suffix_of(name)) in _TABLES:
+        return (
+            f"is named as a {suffix} file, but all its fields count as words; "
+            "give the sentences alone, in a .txt file"
         )
     firsts = [fields[0] for line in head.split("\n")[:-1] if (fields := line.split(None, 1))]
     if (
@@ -129,6 +186,19 @@ def is_document(path: PathLike, known: Container[str]) -> bool:
     return is_prose and not looks_like_counts(text.encode(), path)
 
 
+_PUNCTUATED = re.compile(r"[^\W\d]{2}[\"'”’)]*[.,;:?!…，。？！][\"'”’)]*$")
+
+
+def written_words(words: Sequence[str], also_in_lower_case: Sequence[bool]) -> list[str]:
+    """Those of a text's running words that show it to be prose; none if they are few."""
+    found = [
+        word
+        for word, has_twin in zip(words, also_in_lower_case, strict=True)
+        if _PUNCTUATED.search(word[-8:]) or (has_twin and word.istitle() and len(word) > 1)
+    ]
+    return list(dict.fromkeys(found)) if len(found) > _LEAST_MENDED * len(words) else []
+
+
 # Models
 
 FST_MAGIC = b"\xd6\xfd\xb2\x7e"
@@ -146,7 +216,6 @@ _FOREIGN = {
     b"SRILM_BINARY_NGRAM": "an SRILM binary; convert it with `ngram -lm FILE -write-lm ARPA`",
     b"blmt": "an IRSTLM binary; convert it with `compile-lm --text=yes`",
     b"\0B<ConstArpaLm>": "Kaldi's const-ARPA; give the ARPA file that it was built from",
-    FST_MAGIC: "an FST; make a model of it with `lattune convert --words words.txt`",
     b"\x11\0\0\0Darpa Trigram LM": _SPHINX_DUMP,
     b"\0\0\0\x11Darpa Trigram LM": _SPHINX_DUMP,
 }
@@ -207,10 +276,15 @@ def looks_like_counts(head: bytes, name: PathLike) -> bool:
         return False
     if _COUNT_NAME.search(str(name)) or any((marker,) in listed for marker in _MARKERS):
         return True
-    if tabbed < 0.9 * len(lines):
-        return False
     longer = [gram for gram in listed if len(gram) > 1]
     nested = 2 * sum(gram[:-1] in listed for gram in longer) >= len(longer)
+    if tabbed < 0.9 * len(lines):
+        if nested and len(listed) == len(lines) > 2:
+            log.warning(
+                f"{name}: its lines end in a number with no tab before it, so it is read as text. "
+                "If it holds counts, give it a name that ends in .counts"
+            )
+        return False
     one_order = len(set(map(len, grams))) == 1
     if nested or (one_order and any(len(_MARKERS.intersection(gram)) == 1 for gram in grams)):
         return True
@@ -286,7 +360,7 @@ def is_lm_source(archive: "Archive") -> bool:
             head = next(blocks, b"")
     except InputError:
         return False
-    if binary_kind(head) in ("ltm", "sphinx"):
+    if binary_kind(head):
         return True
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "ignore").encode()

@@ -22,6 +22,7 @@ class BackoffModel:
     index: NgramIndex
     ln_prob: Floats  # per entry; LN_ZERO for the root and for <s>
     ln_backoff: Floats  # per context; 0 for the root
+    listed: Mask | None = None  # per entry, if its file lacked some of the contexts
 
     @classmethod
     def completed(

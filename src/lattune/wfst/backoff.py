@@ -48,6 +48,8 @@ class BackoffWfst:
     backoff_cost: Singles | Floats  # per state
     name: str = "the LM"  # for messages
     is_exact: bool = False  # as an old LM: the decoder backed off only where it had to
+    # `cost` and `backoff_cost` for the exact reading, if that has n-grams that a G.fst lacks
+    arpa_costs: tuple[Singles, Singles] | None = None
 
     @property
     def state_count(self) -> int:
@@ -68,7 +70,8 @@ class BackoffWfst:
         `NO_ARC` pays the back-off arcs down to the root and nothing else.
         """
         first_arc, backoff = self.graph.first_arc, self.graph.backoff
-        total = np.where(arc == NO_ARC, 0, self.cost.take(arc)).astype(np.float64, copy=False)
+        cost, backoff_cost = self.arpa_costs or (self.cost, self.backoff_cost)
+        total = np.where(arc == NO_ARC, 0, cost.take(arc)).astype(np.float64, copy=False)
         rows = np.arange(len(state))
         while len(rows):
             state = state.astype(np.intp)
@@ -76,6 +79,6 @@ class BackoffWfst:
             elsewhere = (arc < first_arc.take(state)) | (arc >= first_arc[1:].take(state))
             on = np.flatnonzero(elsewhere & (lower != NO_STATE))
             rows, arc = rows.take(on), arc.take(on)
-            total[rows] += self.backoff_cost.take(state.take(on))
+            total[rows] += backoff_cost.take(state.take(on))
             state = lower.take(on)
         return total

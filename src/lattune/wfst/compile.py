@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from lattune.arrays import Ints, Mask, offsets_of
+from lattune.arrays import Ints, Mask, Singles, offsets_of
 from lattune.errors import InputError, some
 from lattune.ngram.index import ROOT, NgramIndex
 from lattune.ngram.model import BackoffModel
@@ -62,8 +62,8 @@ def compile_wfst(
 ) -> BackoffWfst:
     """The model over the labels of `symbols`.
 
-    As in arpa2fst, n-grams with a word that has no label are left out, and the rest keep their
-    probabilities.
+    As in arpa2fst, n-grams with a word that has no label, or whose prefix the model's file did
+    not list, are left out, and the rest keep their probabilities.
     """
     index, full = model.index, model_graph(model)
     label = _labels(index.vocabulary, symbols, name)[index.word]
@@ -94,8 +94,33 @@ def compile_wfst(
         np.maximum(state_of[full.target[grams]], 0),
         state_of[full.backoff[contexts]],
     )
-    cost = (0 - model.ln_prob[grams]).astype(np.float32)
-    return BackoffWfst(graph, cost, (0 - model.ln_backoff[contexts]).astype(np.float32), name)
+
+    def costs(of: BackoffModel) -> tuple[Singles, Singles]:
+        cost, backoff_cost = 0 - of.ln_prob[grams], 0 - of.ln_backoff[contexts]
+        return cost.astype(np.float32), backoff_cost.astype(np.float32)
+
+    compiled = _without_orphans(model, name)
+    arpa_costs = None if compiled is model else costs(model)
+    return BackoffWfst(graph, *costs(compiled), name, arpa_costs=arpa_costs)
+
+
+def _without_orphans(model: BackoffModel, name: str) -> BackoffModel:
+    """On the same index: an n-gram that lacks a prefix costs what backing off does."""
+    if model.listed is None:
+        return model
+    index, kept = model.index, model.listed.copy()
+    kept[: index.starts[2]] = True
+    for order in range(3, index.order + 1):
+        kept[index.span(order)] &= kept[index.history[index.span(order)]]
+    if not len(orphans := np.flatnonzero(model.listed & ~kept)):
+        return model
+    log.warning(
+        f"{name}: {len(orphans):,} n-gram(s) lack their prefix, such as "
+        f"`{index.spell(int(orphans[0]))}`; a G.fst leaves them out, as arpa2fst does. "
+        "`lattune convert` adds the prefixes"
+    )
+    ln_backoff = np.where(kept[: index.context_count], model.ln_backoff, 0)
+    return BackoffModel.completed(index, model.ln_prob.copy(), ln_backoff, kept)
 
 
 def _labels(vocabulary: Vocabulary, symbols: SymbolTable, name: str) -> Ints:

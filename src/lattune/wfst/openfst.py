@@ -1,6 +1,8 @@
 """Back-off automata to and from OpenFst's files with `standard` arcs, and `pynini.Fst`."""
 
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +12,7 @@ from lattune import _native
 from lattune.arrays import Indices, Ints, Mask, Singles, offsets_of
 from lattune.errors import InputError
 from lattune.ngram.index import MAX_ORDER
-from lattune.ngram.symbols import EPSILON, SymbolTable
+from lattune.ngram.symbols import EPSILON, MAX_LABEL, SymbolTable
 from lattune.ngram.vocabulary import BOS, EOS
 from lattune.wfst.backoff import END, NO_STATE, BackoffGraph, BackoffWfst
 from lattune.wfst.compile import BACKOFF_SYMBOL
@@ -34,14 +36,47 @@ def decode_fst(data: bytes, symbols: SymbolTable, name: str) -> BackoffWfst:
     """Read a vector or const FST that is a back-off model over the labels of `symbols`."""
     if not data.startswith(MAGIC):
         raise InputError(f"{name}: is not a binary OpenFst file; if it is text, run fstcompile")
+    cursor = _Cursor(data)
+    with _damage_named(name):
+        header = _header(cursor, name)
+        fst = _parse(cursor, header, name)
+    for table, labels in zip(header.tables, (fst.ilabel, fst.olabel), strict=True):
+        _check_table(table, labels, symbols, name)
+    _check_labels(fst, symbols, name)
+    return _as_backoff(fst, symbols, name)
+
+
+def embedded_symbols(data: bytes, name: str) -> SymbolTable | None:
+    """The words that an FST file holds, as after `fstsymbols` or `fstcompile --keep_isymbols`."""
+    with _damage_named(name):
+        inputs, outputs = _header(_Cursor(data), name).tables
+        word_of = inputs | outputs
+        label_of = {word: label for label, word in word_of.items()}
+        if not all(0 <= label <= MAX_LABEL for label in word_of):
+            raise ValueError
+    if len(label_of) < len(word_of):
+        raise _not_backoff(name, "its input and output symbols differ")
+    return SymbolTable(label_of, word_of, f"the symbol table in {name}") if word_of else None
+
+
+@contextmanager
+def _damage_named(name: str) -> Iterator[None]:
     try:
-        fst = _parse(_Cursor(data), name)
+        yield
     except InputError:
         raise
     except (struct.error, ValueError, IndexError, OverflowError):
         raise InputError(f"{name}: is truncated or damaged; copy it again") from None
-    _check_labels(fst, symbols, name)
-    return _as_backoff(fst, symbols, name)
+
+
+@dataclass(frozen=True)
+class _Header:
+    is_const: bool
+    is_aligned: bool
+    start: int
+    state_count: int
+    arc_count: int
+    tables: list[dict[int, str]]  # of input and of output labels; empty if absent
 
 
 @dataclass(frozen=True)
@@ -68,7 +103,7 @@ class _Cursor:
     def string(self) -> str:
         (size,) = self.take("<I")
         self.at += size
-        return self.data[self.at - size : self.at][:40].decode(errors="replace")
+        return self.data[self.at - size : self.at].decode(errors="replace")
 
     def table(self, rows: int, columns: int, aligned: bool) -> Ints:
         self.at += -self.at % 16 if aligned else 0
@@ -77,23 +112,31 @@ class _Cursor:
         return table.reshape(rows, columns)
 
 
-def _parse(cursor: _Cursor, name: str) -> _Fst:
-    kind, arc_type = cursor.string(), cursor.string()
+def _header(cursor: _Cursor, name: str) -> _Header:
+    kind, arc_type = cursor.string()[:40], cursor.string()[:40]
     version, flags, _, start, state_count, arc_count = cursor.take("<iIQqqq")
     if kind not in ("vector", "const") or arc_type != "standard":
         raise InputError(
             f"{name}: is a {kind!r} FST with {arc_type!r} arcs, but a G.fst is a vector or const "
             "FST with standard arcs; convert it with fstconvert or fstmap, or give the ARPA file"
         )
-    for flag in _SYMBOL_TABLE_FLAGS:
+    tables: list[dict[int, str]] = [{}, {}]
+    for flag, table in zip(_SYMBOL_TABLE_FLAGS, tables, strict=True):
         if flags & flag:
             cursor.take("<i")
             cursor.string()
             for _ in range(cursor.take("<qq")[1]):
-                cursor.string()
-                cursor.take("<q")
-    if kind == "const":
-        aligned = version == 1 or bool(flags & _ALIGNED_FLAG)
+                if not (word := cursor.string()):
+                    raise ValueError
+                table.setdefault(cursor.take("<q")[0], word)
+    aligned = version == 1 or bool(flags & _ALIGNED_FLAG)
+    return _Header(kind == "const", aligned, start, state_count, arc_count, tables)
+
+
+def _parse(cursor: _Cursor, header: _Header, name: str) -> _Fst:
+    start, state_count, arc_count = header.start, header.state_count, header.arc_count
+    if header.is_const:
+        aligned = header.is_aligned
         states = cursor.table(state_count, 5, aligned)  # final cost, first arc, arcs, 2 unused
         arcs = cursor.table(arc_count, 4, aligned)
         final, counts = states[:, 0], states[:, 2]
@@ -118,6 +161,17 @@ def _not_backoff(name: str, reason: str) -> InputError:
         f"{name}: is not a back-off n-gram model: {reason}. Give the G.fst that arpa2fst or "
         "`lattune compile` made (not L.fst or HCLG.fst), or its ARPA file"
     )
+
+
+def _check_table(table: dict[int, str], labels: Ints, symbols: SymbolTable, name: str) -> None:
+    """The words that the FST uses must be spelled alike; either table may have others."""
+    for label in np.unique(labels).tolist() if table else ():
+        own, given = table.get(label), symbols.word_of.get(label)
+        if label != EPSILON and own and given and own != given:
+            raise InputError(
+                f"{name}: its own symbol table has {own} for label {label}, but {symbols.name} has "
+                f"{given}; give the words.txt that it was made with"
+            )
 
 
 def _check_labels(fst: _Fst, symbols: SymbolTable, name: str) -> None:
@@ -163,6 +217,10 @@ def _as_backoff(fst: _Fst, symbols: SymbolTable, name: str) -> BackoffWfst:
         raise _not_backoff(name, "a state has several back-off or epsilon arcs")
     is_sink[fst.target[words]] = False
     roots = np.flatnonzero((backoff == NO_STATE) & ~is_sink)
+    if len(roots) == 2 and fst.start in roots:
+        (root,) = roots[roots != fst.start]
+        if _is_copy(fst, fst.start, root):
+            return _as_backoff(_started_at(fst, root), symbols, name)
     if len(roots) != 1:
         raise _not_backoff(name, f"{len(roots):,} states have no back-off arc, and just one should")
     if not np.isfinite(backoff_cost).all():
@@ -189,6 +247,27 @@ def _as_backoff(fst: _Fst, symbols: SymbolTable, name: str) -> BackoffWfst:
     if END not in graph.words or not np.isin(word, graph.words).all():
         raise _not_backoff(name, "a word, or the end of the sentence, has no unigram")
     return BackoffWfst(graph, cost[order], backoff_cost, name)
+
+
+def _is_copy(fst: _Fst, state: int, other: int) -> bool:
+    """Whether `state` is entered by no arc, and goes on as `other` does."""
+    tables = []
+    for own in (state, other):
+        arcs = np.flatnonzero(fst.source == own)
+        arcs = arcs[np.argsort(fst.olabel[arcs], kind="stable")]
+        costs = np.append(fst.cost[arcs], fst.final_cost[own])
+        tables.append((np.append(fst.olabel[arcs], fst.target[arcs]), costs))
+    (links, costs), (other_links, other_costs) = tables
+    is_alike = np.array_equal(links, other_links) and np.allclose(costs, other_costs, atol=1e-4)
+    return is_alike and state not in fst.target
+
+
+def _started_at(fst: _Fst, root: int) -> _Fst:
+    """`fstrmepsilon` makes the start of a unigram model a copy of its root. It becomes a sink."""
+    kept, final_cost = fst.source != fst.start, fst.final_cost.copy()
+    final_cost[fst.start] = 0
+    arcs = fst.source[kept], fst.ilabel[kept], fst.olabel[kept], fst.cost[kept], fst.target[kept]
+    return _Fst(int(root), final_cost, *arcs)
 
 
 def import_pynini() -> Any:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from places import DEMO
 from plain_models import distributions, tables, texts
 
+import lattune
 from lattune import InputError, LanguageModel, build
 from lattune.api.lm.edit import boost, prune
 from lattune.estimate.prune import losses_nats
@@ -202,3 +203,29 @@ def test_bad_phrase_lists_are_refused(tmp_path, text, message):
 def test_bad_pruning_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         prune(small(), **options)
+
+
+@pytest.mark.parametrize(
+    "text", ["cafe\u0301 it's\t20\n", '"café it\'s"\t"20"\t\n', "café\xa0it’s\t20\n"]
+)
+def test_phrases_as_other_programs_save_them(tmp_path, text):
+    (tmp_path / "phrases").write_text(text)
+    lm = lattune.build([["café it's a", "a"]])
+    assert tables(boost(lm, tmp_path / "phrases")) == tables(boost(lm, {"café it's": 20}))
+
+
+def test_phrases_follow_a_model_in_nfd():
+    lm = lattune.build([["cafe\u0301 a"]])
+    assert boost(lm, ["café"]).vocabulary == lm.vocabulary
+
+
+@pytest.mark.parametrize("line", ["a, 20", "a,2.5", '"a b";"20"', "a:3"])
+def test_a_factor_needs_its_tab(tmp_path, line):
+    (tmp_path / "phrases").write_text(f"10,000\n3:30\nb, 2\t5\n{line}\n")
+    with pytest.raises(InputError, match=r"line 4.*tab"):
+        boost(small(), tmp_path / "phrases")
+
+
+def test_a_factor_after_a_space_gets_a_warning(caplog):
+    boost(small(), ["a 20"])
+    assert "`a 20`" in caplog.text and "tab" in caplog.text

@@ -91,3 +91,23 @@ def test_scores_agree_with_kenlm_on_a_pruned_model(data, sicp_text, module):
     peer, lines = module("kenlm").Model(str(path)), sicp_text.test.read_text().splitlines()
     total = sum(p for line in lines for p, _, oov in peer.full_scores(line) if not oov)
     assert LanguageModel.load(path).perplexity(lines).log10_prob == pytest.approx(total, rel=1e-6)
+
+
+def test_a_byte_order_mark_in_a_word_is_a_letter(load):
+    marked = ARPA.replace("\tb\n", "\t\ufeffa\n").replace("a b\n", "a \ufeffa\n")
+    lm = load("\ufeff" + marked.replace("\\2", "\ufeff\\2").rstrip() + "\x1a")
+    assert lm.vocabulary == ("<s>", "</s>", "a", "\ufeffa")
+    assert lm.perplexity(["a \ufeffa"]).log10_prob == pytest.approx(-1.05)
+
+
+@pytest.mark.parametrize(
+    ("line", "lines"),
+    [
+        ("-0.5\t</s>\n", "0\t</s>\t-0.2\n-0.5\t</s>\n"),
+        ("-0.5\t</s>\n", "-0.5\t</s>\n-99\t</s>\t-0.2\n"),
+        ("-0.25\ta b\n", "-0.25\ta b\n" * 2),
+    ],
+)
+def test_harmless_repeats_get_a_warning(load, caplog, line, lines):
+    assert tables(load(ARPA.replace(line, lines))) == tables(load(ARPA))
+    assert "more than once" in caplog.text

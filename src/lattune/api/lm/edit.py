@@ -1,6 +1,9 @@
 """Changing a finished model: pruning it, and boosting words and phrases."""
 
 import logging
+import re
+import unicodedata
+from collections.abc import Container, Mapping
 
 from lattune.api.lm.language_model import (
     LanguageModel,
@@ -10,7 +13,7 @@ from lattune.api.lm.language_model import (
     made_from,
 )
 from lattune.errors import InputError
-from lattune.estimate.boost import boosted, new_words
+from lattune.estimate.boost import Words, boosted, new_words
 from lattune.estimate.prune import pruned_by_threshold, pruned_to_size
 from lattune.formats.text.word_lists import Phrases, read_phrases
 from lattune.io.files import PathLike
@@ -19,6 +22,7 @@ from lattune.ngram.model import BackoffModel
 log = logging.getLogger(__name__)
 
 _WORDS_SHOWN = 8
+_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
 
 
 def prune(
@@ -75,12 +79,37 @@ def boost(
         check_model_output(out, {"phrases": phrases})
     factors = read_phrases(phrases, factor)
     model = backoff_model(lm, jobs)
+    factors = _respelled(factors, model.index.vocabulary.id_of)
     if new := new_words(model, factors):
+        for phrase in factors:
+            if len(phrase) > 1 and _NUMBER.fullmatch(phrase[-1]) and phrase[-1] in new:
+                log.warning(
+                    f"the number in `{' '.join(phrase)}` is added as a word; if it is a factor, "
+                    "put a tab before it"
+                )
+                break
         shown = " ".join(new[:_WORDS_SHOWN]) + (" ..." if len(new) > _WORDS_SHOWN else "")
         log.info(f"added {len(new):,} word(s) that the model lacked: {shown}")
     return _saved(
         made_from(LanguageModel(boosted(model, factors)), {"phrases": phrases}), out, jobs
     )
+
+
+def _respelled(factors: Mapping[Words, float], known: Container[str]) -> dict[Words, float]:
+    """In the model's form of accents, apostrophes and spaces; new words are in NFC."""
+
+    def spelled(word: str) -> list[str]:
+        if word not in known and len(parts := word.split()) > 1:
+            return [one for part in parts for one in spelled(part)]
+        forms = [word, unicodedata.normalize("NFC", word), unicodedata.normalize("NFD", word)]
+        found = (form for form in (*forms, *(f.replace("’", "'") for f in forms)) if form in known)
+        return [next(found, forms[1])]
+
+    merged: dict[Words, float] = {}
+    for phrase, factor in factors.items():
+        words = tuple(one for word in phrase for one in spelled(word))
+        merged[words] = max(factor, merged.get(words, 1))
+    return merged
 
 
 def _saved(lm: LanguageModel, out: PathLike | None, jobs: int | None) -> LanguageModel:

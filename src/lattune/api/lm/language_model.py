@@ -57,7 +57,7 @@ class LanguageModel:
     ) -> "LanguageModel":
         """Reads ARPA, or maps a binary model, whose checksums are then tested on first use.
 
-        With its `words`, a G.fst gives the model that it was compiled from.
+        With its `words`, or a symbol table inside, a G.fst gives the model that it was made of.
         """
         if words is not None and is_fst_file(path):
             symbols = symbols_of(words)

@@ -28,6 +28,7 @@ from lattune.estimate.prepared_source import (
 from lattune.estimate.source import Source, pooled
 from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topics.labelled import View, view_named
+from lattune.formats.detect import written_words
 from lattune.formats.lm.any_format import ParseText, read_source
 from lattune.formats.lm.counts import read_ngram_values
 from lattune.formats.lm.model_toml import read_model_options
@@ -36,7 +37,7 @@ from lattune.formats.text.labels import Labels, read_labels
 from lattune.formats.text.metadata import metadata_path, read_metadata
 from lattune.formats.text.word_lists import read_word_list
 from lattune.io.files import PathLike
-from lattune.ngram.corpus import Corpus
+from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.index import ABSENT
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import SymbolTable
@@ -46,6 +47,7 @@ from lattune.parallel import job_count, map_ordered
 log = logging.getLogger(__name__)
 
 LECTURE = "{lecture}"
+_SAMPLED_WORDS = 2000
 SourceLike = Text | LanguageModel
 Sources = PathLike | LanguageModel | Sequence[SourceLike] | Mapping[str, SourceLike]
 
@@ -117,6 +119,7 @@ def _read(name: str, source: SourceLike, jobs: int | None, parse_text: ParseText
     read = Source(name, content := read_source(source, jobs, parse_text))
     if not isinstance(content, BackoffModel):
         _warn_of_look_alikes(source, read.vocabulary)
+        _warn_of_prose(source, content, read.vocabulary)
     if (
         isinstance(content, Corpus)
         and content.document_names
@@ -133,6 +136,22 @@ def _warn_of_look_alikes(path: PathLike, vocabulary: Vocabulary) -> None:
         log.warning(f"{path}: no-break spaces do not separate words, in {some(spaced, 3)}")
     if split := [word for word in others if not unicodedata.is_normalized("NFC", word)]:
         log.warning(f"{path}: is not in Unicode form NFC, as most words.txt are: {some(split, 3)}")
+
+
+def _warn_of_prose(path: PathLike, content: Corpus | NgramCounts, vocabulary: Vocabulary) -> None:
+    if isinstance(content, Corpus):
+        ids = content.tokens[:: len(content.tokens) // _SAMPLED_WORDS + 1]
+    else:
+        ends = np.cumsum(content.count[content.index.span(1)])
+        ids = np.searchsorted(ends, np.arange(0, ends[-1], ends[-1] // _SAMPLED_WORDS + 1), "right")
+    words = [vocabulary.words[word] for word in ids[ids > EOS_ID].tolist()]
+    lowered = vocabulary.table.find("".join(f"{word.lower()}\n" for word in words).encode())
+    if written := written_words(words, (lowered > EOS_ID).tolist()):
+        log.warning(
+            f"{path}: seems to be prose, whose capitals and punctuation make other words of "
+            f"{some(written, 3)}. Unless the recogniser writes so, make spoken form of it with "
+            "`lattune normalize`, as `adapt --auto` does"
+        )
 
 
 def model_spec(*, model: PathLike | None = None, **options: Any) -> ModelSpec:

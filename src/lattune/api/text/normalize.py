@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from lattune.errors import InputError, some
+from lattune.formats.text.cells import as_text
 from lattune.formats.text.documents import read_passages, unpacked_name
 from lattune.formats.text.metadata import metadata_path
 from lattune.formats.text.word_lists import read_word_list
@@ -122,7 +123,7 @@ def _write(out: PathLike, table: Path, found: list[tuple[str, Document]]) -> Non
     writer.writerow(["doc", "file", "chapter", "section", "title", "words"])
     for path, d in found:
         file, title = " ".join(path.split()), " ".join(d.title.split())
-        writer.writerow([d.name, file, d.chapter, d.section, title, d.words])
+        writer.writerow([*map(as_text, (d.name, file, d.chapter, d.section, title)), d.words])
     with together(), write_binary(out) as text, write_binary(table) as metadata:
         for _, d in found:
             lines = [f"<DOC {d.name}>", *map(" ".join, d.sentences), "</DOC>\n"]

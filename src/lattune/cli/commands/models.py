@@ -86,7 +86,10 @@ def compile_command(
 def convert(
     lm: Annotated[str, Argument(metavar="LM", help="An ARPA or binary model, or a G.fst.")],
     out: Annotated[str, flags.out_flag("LM", "Binary if it ends in .ltm, else ARPA.")],
-    words: Annotated[str | None, Option(metavar="FILE", help="The words.txt of a G.fst.")] = None,
+    words: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The words.txt of a G.fst that holds no symbol table."),
+    ] = None,
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:

@@ -100,6 +100,8 @@ def _summary(total: "Perplexity") -> str:
 
 
 def _stream_table(lines: Iterator["LineScore"], by_word: bool) -> "Perplexity":
+    from lattune.formats.text.cells import escaped
+
     total = lattune.Perplexity()
     columns = "word log10_prob ngram_length oov" if by_word else "log10_prob perplexity words oovs"
     for score in lines:
@@ -108,7 +110,7 @@ def _stream_table(lines: Iterator["LineScore"], by_word: bool) -> "Perplexity":
         own = score.total
         total += own
         for word, log10_prob, length, oov in score.words if by_word else ():
-            print(f"{score.line}\t{word}\t{_number(log10_prob, 6)}\t{length}\t{oov:d}")
+            print(f"{score.line}\t{escaped(word)}\t{_number(log10_prob, 6)}\t{length}\t{oov:d}")
         if not by_word:
             numbers = f"{_number(score.log10_prob, 6)}\t{_number(own.perplexity, 3)}"
             print(f"{score.line}\t{numbers}\t{own.words}\t{own.oovs}")

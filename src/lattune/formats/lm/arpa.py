@@ -4,6 +4,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
@@ -13,17 +14,29 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Floats, Ints, offsets_of
 from lattune.errors import InputError
+from lattune.formats.bounded import filled_lines
+from lattune.formats.verbatim import LEADING_MARKS, check_writable, verbatim_chunks
 from lattune.io.files import PathLike, split_fields, write_binary
 from lattune.ngram.construct import index_pieces
-from lattune.ngram.index import MAX_ORDER
+from lattune.ngram.index import MAX_ORDER, NgramIndex
 from lattune.ngram.model import LN_10, LN_ZERO, BackoffModel
-from lattune.ngram.vocabulary import EOS_ID, Vocabulary, sorted_vocabulary
+from lattune.ngram.vocabulary import (
+    BOS,
+    EOS,
+    EOS_ID,
+    UNKNOWN_SPELLINGS,
+    Vocabulary,
+    sorted_vocabulary,
+)
 from lattune.parallel import blocks, job_count, map_ordered, run_all
 
 log = logging.getLogger(__name__)
 
 _HEADING = re.compile(rb"\\(?:(data|end)\\|(\d{1,9})-grams:)[ \t]*\n")
-_COUNT = re.compile(rb"\s*ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\s*")
+_COUNT = re.compile(r"\s*ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\s*")
+_UNCOMMENTED = re.compile(rb"^[ \t]*[^#\s]", re.MULTILINE)
+# After a word, ^Z is a letter; after \end\, it ends a DOS file.
+_MARKS = LEADING_MARKS + rb"|(?<=^\\end\\)\x1a+$"
 _PREAMBLE, _HEADER, _END = -2, 0, -1
 _LINES_PER_BLOCK = 1 << 15
 _MAX_LOG10_BACKOFF = 99
@@ -41,6 +54,10 @@ class Listed(NamedTuple):
     rows: Ints
     ln_prob: Floats
     ln_backoff: Floats  # empty if no line has one
+
+
+def arpa_chunks(blocks: Iterator[bytes], name: PathLike) -> Iterator[tuple[int, bytes]]:
+    return verbatim_chunks(blocks, name, _MARKS)
 
 
 def _pieces(chunks: Iterator[tuple[int, bytes]], name: PathLike) -> Iterator[_Piece]:
@@ -73,12 +90,20 @@ def _pieces(chunks: Iterator[tuple[int, bytes]], name: PathLike) -> Iterator[_Pi
 
 
 def _declared_counts(piece: _Piece, name: PathLike) -> Iterator[tuple[int, int]]:
-    for number, line in enumerate(piece.text.split(b"\n"), piece.line):
-        if count := _COUNT.fullmatch(line):
-            yield int(count[1]), int(count[2])
-        elif line.strip():
-            found = line.decode()[:60]
-            raise InputError(f"{name}, line {number}: expected `ngram 1=123`, found `{found}`")
+    for number, line in filled_lines(iter([(piece.line, piece.text)])):
+        if not (count := _COUNT.fullmatch(line)):
+            raise InputError(f"{name}, line {number}: expected `ngram 1=123`, found `{line[:60]}`")
+        yield int(count[1]), int(count[2])
+
+
+def _text_after_end(piece: _Piece, name: PathLike) -> str | None:
+    if not (piece.text.strip() and (text := _UNCOMMENTED.search(piece.text))):
+        return None
+    line = piece.line + piece.text.count(b"\n", 0, text.start())
+    return (
+        f"{name}, line {line}: text follows the \\end\\ of an ARPA model, and is no part of it; to "
+        "add text to a model, give both to `lattune build` as files of their own"
+    )
 
 
 def _parse(piece: _Piece, table: _native.WordTable, name: PathLike) -> Listed:
@@ -102,16 +127,24 @@ def _parse(piece: _Piece, table: _native.WordTable, name: PathLike) -> Listed:
 
 
 def parse_arpa(
-    chunks: Iterator[tuple[int, bytes]], name: PathLike, jobs: int | None = None
+    chunks: Iterator[tuple[int, bytes]],
+    name: PathLike,
+    jobs: int | None = None,
+    *,
+    is_source: bool = False,
 ) -> BackoffModel:
-    """The model in `text_chunks`. Missing prefixes and suffixes get their backed-off values."""
+    """The model in `arpa_chunks`. Missing prefixes and suffixes get their backed-off values.
+
+    Text after the model gets a warning; in a source, it was meant to count, and is an error.
+    """
     table = _native.WordTable()
     declared: dict[int, int] = {}
     sections: dict[int, list[Listed]] = defaultdict(list)
 
     def longer_ngrams() -> Iterator[_Piece]:
+        trailing = None
         for piece in _pieces(chunks, name):
-            if piece.section == _PREAMBLE and re.search(rb"(?m)^\s*[iq]ARPA\b", piece.text):
+            if piece.section == _PREAMBLE and re.search(rb"(?m)^[ \t]*[iq]ARPA\b", piece.text):
                 raise InputError(
                     f"{name}: is in IRSTLM's iARPA or qARPA format, which is not a back-off "
                     "model; convert it with `compile-lm --text=yes`"
@@ -122,6 +155,12 @@ def parse_arpa(
                 sections[1].append(_parse(piece, table, name))
             elif piece.section > 1:
                 yield piece
+            elif piece.section == _END and not trailing:
+                trailing = _text_after_end(piece, name)
+        if trailing and is_source:
+            raise InputError(trailing)
+        if trailing:
+            log.warning(trailing)
 
     def renumbered(listed: Listed) -> Listed:
         new_id.take(listed.rows, out=listed.rows, mode="clip")
@@ -173,8 +212,9 @@ def assemble(
     listed = ln_prob == ln_prob  # not NaN
     for order, places in enumerate(entries, 1):
         if np.count_nonzero(listed[index.span(order)]) < len(places):
-            twice = index.spell(int(np.bincount(places).argmax()))
-            raise InputError(f"{name}: lists `{twice}` more than once; remove the repeats")
+            begin, end = index.starts[order : order + 2]
+            own = [part for part in work if len(part[0]) and begin <= part[0][0] < end]
+            put(_settled(own, index, name))
     above = np.flatnonzero(ln_prob > 0)  # some toolkits round a probability of 1 to just above it
     if ln_prob[above].max(initial=0) > 1e-3:
         worst = index.spell(int(np.nanargmax(ln_prob)))
@@ -183,13 +223,45 @@ def assemble(
     if not listed[1 + EOS_ID]:
         log.warning(f"{name}: has no </s>, so every sentence has probability 0")
     ln_backoff[index.word[: index.context_count] == EOS_ID] = 0
-    return BackoffModel.completed(index, ln_prob, ln_backoff, listed)
+    model = BackoffModel.completed(index, ln_prob, ln_backoff, listed)
+    is_complete = listed[index.starts[2] : index.context_count].all()
+    return model if is_complete else replace(model, listed=listed)
+
+
+def _settled(
+    parts: list[tuple[Ints, Floats, Floats]], index: NgramIndex, name: PathLike
+) -> tuple[Ints, Floats, Floats]:
+    """One line for each n-gram of an order that is listed several times.
+
+    Repeats must agree, unless they are of a marker's unigram. People add those by hand, as a copy
+    of the line of `<s>`, so the first with a real probability counts.
+    """
+    filled = [(at, p, b if len(b) else np.zeros(len(p))) for at, p, b in parts]
+    places, ln_prob, ln_backoff = map(np.concatenate, zip(*filled, strict=True))
+    lines = np.flatnonzero(np.bincount(places)[places] > 1)
+    is_stand_in = (ln_prob[lines] >= 0) | (ln_prob[lines] <= LN_ZERO)
+    lines = lines[np.argsort(is_stand_in, kind="stable")]
+    entries, first, group = np.unique(places[lines], return_index=True, return_inverse=True)
+    kept = lines[first]
+    agrees = (ln_prob[lines] == ln_prob[kept][group]) & (
+        ln_backoff[lines] == ln_backoff[kept][group]
+    )
+    markers = index.vocabulary.ids([BOS, EOS, *UNKNOWN_SPELLINGS]) + 1
+    if len(clashes := np.setdiff1d(places[lines[~agrees]], markers)):
+        twice = index.spell(int(clashes[0]))
+        raise InputError(f"{name}: lists `{twice}` more than once; remove the repeats")
+    log.warning(
+        f"{name}: lists {len(entries):,} n-gram(s) more than once, such as "
+        f"`{index.spell(int(entries[0]))}`, which gets log10 p = {ln_prob[kept[0]] / LN_10:.7g}"
+    )
+    return entries, ln_prob[kept], ln_backoff[kept]
 
 
 def write_arpa(path: PathLike, model: BackoffModel, jobs: int | None = None) -> None:
     """Writes the form that Kaldi, KenLM, MITLM and SRILM all read."""
     index = model.index
     table, first_child = index.vocabulary.table, index.first_child
+    check_writable(table.lines(), path)
 
     def lines(order: int, block: slice) -> memoryview:
         log10_backoff = model.ln_backoff[block] / LN_10

@@ -1,6 +1,7 @@
 """Count files of SRILM and MITLM: on each line the words of an n-gram, a tab and a number."""
 
 import logging
+import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,7 +10,9 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Floats, Ints, bin_sums
 from lattune.errors import InputError
-from lattune.io.files import PathLike, read_chunks, write_binary
+from lattune.formats.bounded import bounded_blocks
+from lattune.formats.verbatim import LEADING_MARKS, TRAILING_MARKS, check_writable, verbatim_chunks
+from lattune.io.files import PathLike, write_binary
 from lattune.ngram.construct import index_rows
 from lattune.ngram.corpus import NgramCounts
 from lattune.ngram.index import MAX_ORDER
@@ -21,13 +24,17 @@ log = logging.getLogger(__name__)
 _MAX_COUNT = 2**53  # a float holds every whole number up to here
 
 
+def count_chunks(blocks: Iterator[bytes], name: PathLike) -> Iterator[tuple[int, bytes]]:
+    return verbatim_chunks(blocks, name, LEADING_MARKS + b"|" + TRAILING_MARKS)
+
+
 def read_ngram_values(path: PathLike) -> tuple[Vocabulary, list[Ints], list[Floats]]:
     """The words of a file, and for each order from 1 its rows of word ids and their values.
 
     Rows are as listed, repeats included, and an order may have none. Without a `</s>` unigram,
     that of `<s>` stands for it, as in MITLM.
     """
-    return _parse_values(read_chunks(path), path)
+    return _parse_values(count_chunks(bounded_blocks(path), path), path)
 
 
 def _parse_values(
@@ -60,7 +67,7 @@ def _parse_values(
 
 
 def parse_counts(chunks: Iterator[tuple[int, bytes]], name: PathLike, jobs: int = 1) -> NgramCounts:
-    """The counts in `text_chunks`. Repeats add up; unlisted prefixes and suffixes are summed."""
+    """The counts in `count_chunks`. Repeats add up; unlisted prefixes and suffixes are summed."""
     vocabulary, rows, values = _parse_values(chunks, name)
     crossing = 0
     for n, (grams, counts) in enumerate(zip(rows, values, strict=True)):
@@ -103,12 +110,16 @@ def parse_counts(chunks: Iterator[tuple[int, bytes]], name: PathLike, jobs: int 
 def write_counts(path: PathLike, counts: NgramCounts, jobs: int | None = None) -> None:
     """Order by order. As in SRILM, the unigrams `<s>` and `</s>` both count the sentences."""
     index, table = counts.index, counts.index.vocabulary.table
+    check_writable(table.lines(), path)
+    marks = re.compile(LEADING_MARKS, re.MULTILINE)  # behind a space, they are letters
+    has_marks = bool(marks.search(table.lines()))
 
-    def lines(order: int, block: slice) -> memoryview:
+    def lines(order: int, block: slice) -> bytes | memoryview:
         entries = np.arange(block.start, block.stop)
         count = counts.count[np.where(entries == 1 + BOS_ID, 1 + EOS_ID, entries)].astype(np.int64)
         rows = index.rows(entries, order)
-        return _native.print_count_lines(table, rows.ravel(), order, count).data
+        text = _native.print_count_lines(table, rows.ravel(), order, count).data
+        return marks.sub(rb" \g<0>", bytes(text)) if has_marks else text
 
     with write_binary(path) as stream:
         for order in range(1, index.order + 1):

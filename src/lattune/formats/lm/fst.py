@@ -4,9 +4,10 @@ import logging
 from itertools import chain
 
 from lattune.errors import InputError
+from lattune.formats.bounded import bounded_blocks
 from lattune.formats.detect import binary_kind
-from lattune.formats.lm.any_format import read_model
-from lattune.io.files import PathLike, read_blocks, write_binary
+from lattune.formats.lm.any_format import model_of_fst, read_model
+from lattune.io.files import PathLike, write_binary
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, SymbolTable
 from lattune.wfst.backoff import BackoffWfst
@@ -20,12 +21,13 @@ def read_lm(
     path: PathLike, symbols: SymbolTable, *, jobs: int | None = None
 ) -> BackoffModel | BackoffWfst:
     """A G.fst over the labels of `symbols`, or whatever `read_model` reads."""
-    blocks = read_blocks(path)
+    blocks = bounded_blocks(path)
     head = next(blocks, b"")
     if binary_kind(head) == "fst":
-        if symbols.is_derived:
-            raise InputError(f"{path}: is an FST, which numbers its words; give its --words")
-        return decode_fst(b"".join([head, *blocks]), symbols, str(path))
+        data = b"".join([head, *blocks])
+        return (
+            model_of_fst(data, path) if symbols.is_derived else decode_fst(data, symbols, str(path))
+        )
     try:
         return read_model(path, chain([head], blocks), jobs=jobs)
     except InputError as error:

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from lattune.errors import InputError
-from lattune.io.files import PathLike, read_chunks
+from lattune.formats.bounded import bounded_chunks
+from lattune.io.files import PathLike
 from lattune.io.stored_json import check_version
 
 VERSION = 1
@@ -14,7 +15,7 @@ VERSION = 1
 def read_model_options(path: PathLike) -> dict[str, Any]:
     """Keys may be spelled with - or _. Paths are taken from the file's own folder."""
     try:
-        table = tomllib.loads(b"".join(chunk for _, chunk in read_chunks(path)).decode())
+        table = tomllib.loads(b"".join(chunk for _, chunk in bounded_chunks(path)).decode())
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not TOML: {error}") from None
     options = _resolved(table, Path(path).parent)

@@ -12,7 +12,7 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Ints
 from lattune.errors import InputError
-from lattune.formats.detect import doubted
+from lattune.formats.detect import checked_text, doubted
 from lattune.io.files import PathLike, read_chunks
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import sorted_vocabulary
@@ -55,14 +55,20 @@ def text_bytes(text: Text) -> Iterator[bytes]:
     if not isinstance(text, str | OsPathLike):
         lines = (line if isinstance(line, str) else " ".join(line) for line in text)
         while batch := list(islice(lines, 1 << 15)):
-            yield "\n".join([*batch, ""]).encode()
+            try:
+                yield "\n".join([*batch, ""]).encode()
+            except UnicodeEncodeError as error:
+                raise InputError(
+                    f"the text holds {error.object[error.start]!a}, which is no character; "
+                    "decode it with its own encoding"
+                ) from None
     elif Path(text).is_dir():
         for file in folder_files(text):
             name = "_".join(file.relative_to(text).with_name(short_name(file)).as_posix().split())
             yield f"<DOC {name}>\n".encode()
-            yield from (chunk for _, chunk in read_chunks(file))
+            yield from checked_text(read_chunks(file), file)
     else:
-        yield from (chunk for _, chunk in read_chunks(text))
+        yield from checked_text(read_chunks(text), text)
 
 
 def tokenize(data: bytes) -> Tokenized:

@@ -12,11 +12,14 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Ints, Mask
 from lattune.errors import InputError
-from lattune.io.files import PathLike, read_chunks, read_fields, write_binary
+from lattune.formats.bounded import bounded_chunks
+from lattune.formats.text.cells import escaped, unescaped
+from lattune.io.files import PathLike, read_fields, write_binary
 from lattune.ngram.corpus import Corpus
 from lattune.ngram.vocabulary import EOS_ID
 
 COLUMNS = ("document", "word", "state", "topic")
+_ESCAPED_COLUMNS = ("document", "escaped_word", "state", "topic")  # if any cell needed it
 SYNTAX = -1  # the topic of a word that a syntactic state emitted
 MOST_LABELS = 10_000  # of states, and of topics
 MARKS = ("<s>", "</s>", "<DOC", "<DOC>", "</DOC>")  # no row can start with one
@@ -46,9 +49,13 @@ class Labels:
 
 
 def write_labels(path: PathLike, labels: Labels) -> None:
-    spelled = np.array(labels.spellings, object)
+    cells = tuple(map(escaped, labels.spellings))
+    spelled, header = (
+        np.array(cells, object),
+        COLUMNS if cells == labels.spellings else _ESCAPED_COLUMNS,
+    )
     with write_binary(path) as stream:
-        stream.write(("\t".join(COLUMNS) + "\n").encode())
+        stream.write(("\t".join(header) + "\n").encode())
         for at in range(0, len(labels.word), _ROWS_PER_BLOCK):
             block = slice(at, at + _ROWS_PER_BLOCK)
             texts = spelled[labels.document[block]], spelled[labels.word[block]]
@@ -60,7 +67,7 @@ def write_labels(path: PathLike, labels: Labels) -> None:
 
 def read_labels(path: PathLike) -> Labels:
     table, parts = _native.WordTable(), [np.empty((0, len(COLUMNS)), np.int32)]
-    for first_line, chunk in read_chunks(path):
+    for first_line, chunk in bounded_chunks(path):
         tokens, words, _ = _native.tokenize(chunk)  # each row comes as <s>, its fields, </s>
         if (np.diff(np.flatnonzero(tokens == EOS_ID), prepend=-1) != len(COLUMNS) + 2).any():
             rows = enumerate(chunk.split(b"\n"), first_line)
@@ -73,7 +80,10 @@ def read_labels(path: PathLike) -> Labels:
             )
         parts.append(table.add(words)[tokens.reshape(-1, len(COLUMNS) + 2)[:, 1:-1]])
     spellings, cells = tuple(table.lines().decode().split("\n")[:-1]), np.concatenate(parts)
-    if len(cells) < 2 or tuple(spellings[cell].lower() for cell in cells[0]) != COLUMNS:
+    header = tuple(spellings[cell].lower() for cell in cells[:1].ravel())
+    if header == _ESCAPED_COLUMNS:
+        spellings = tuple(map(unescaped, spellings))
+    if len(cells) < 2 or header not in (COLUMNS, _ESCAPED_COLUMNS):
         raise InputError(
             f"{path}: is not a file of `lattune topics label`, which has the header "
             f"`{' '.join(COLUMNS)}` and a row per word{_IF_NEWER}"

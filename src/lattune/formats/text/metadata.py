@@ -1,12 +1,13 @@
 """NAME.meta.tsv: a header, and a row for each document of NAME.txt."""
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 
 from lattune.errors import InputError, some
+from lattune.formats.bounded import bounded_chunks, filled_lines
+from lattune.formats.text.cells import as_text, split_cells
 from lattune.formats.text.corpus import short_name
-from lattune.io.files import PathLike, read_lines
+from lattune.io.files import PathLike
 
 
 def metadata_path(text: PathLike) -> Path:
@@ -15,7 +16,7 @@ def metadata_path(text: PathLike) -> Path:
 
 def read_metadata(path: PathLike, documents: Sequence[str]) -> dict[str, list[str]]:
     """Each column's value per document. Rows are matched by a `doc` column, or else by order."""
-    rows = [(n, _cells(line)) for n, line in read_lines(path) if line.strip()]
+    rows = [(n, split_cells(line)) for n, line in filled_lines(bounded_chunks(path))]
     if not rows:
         raise InputError(f"{path}: is empty; it needs a header and a row for each document")
     (first, header), *rows = rows
@@ -39,13 +40,13 @@ def read_metadata(path: PathLike, documents: Sequence[str]) -> dict[str, list[st
         for number, cells in rows:
             if row_of.setdefault(name := cells[header.index("doc")], cells) != cells:
                 raise InputError(f"{path}, line {number}: is a second, different row for {name}")
+        documents = [
+            name if name in row_of or as_text(name) not in row_of else as_text(name)
+            for name in documents
+        ]
         if lacking := [name for name in documents if name not in row_of]:
             raise InputError(f"{path}: has no row whose `doc` is {some(lacking)}")
         table = [row_of[name] for name in documents]
     elif len(table) != len(documents):
         raise InputError(f"{path}: has {len(table):,} rows for {len(documents):,} documents")
     return {column: [cells[i] for cells in table] for i, column in enumerate(header)}
-
-
-def _cells(line: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line], delimiter="\t"))]

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from lattune.errors import InputError
-from lattune.io.files import PathLike, read_fields, read_lines, split_fields
+from lattune.formats.bounded import bounded_chunks, filled_lines
+from lattune.formats.text.cells import split_cells
+from lattune.io.files import PathLike, split_fields
 from lattune.ngram.symbols import SymbolTable
 from lattune.ngram.vocabulary import BOS, EOS, Vocabulary
 
@@ -17,7 +19,8 @@ def read_word_list(words: PathLike | SymbolTable) -> Vocabulary:
     if isinstance(words, SymbolTable):
         name, firsts = words.name, iter(words.label_of)
     else:
-        name, firsts = words, (fields[0] for _, fields in read_fields(words))
+        lines = filled_lines(bounded_chunks(words))
+        name, firsts = words, (split_fields(line)[0] for _, line in lines)
     vocabulary = Vocabulary(word for word in firsts if not _NOT_A_WORD.fullmatch(word))
     if len(vocabulary) == 2:
         raise InputError(f"{name}: holds no words; a vocabulary has one word per line")
@@ -26,6 +29,8 @@ def read_word_list(words: PathLike | SymbolTable) -> Vocabulary:
 
 Phrases = PathLike | Iterable[str] | Mapping[str, float]
 MAX_FACTOR = 1_000_000
+# As in `word, 20`, but not in 10,000 or 3:30.
+_OTHER_SEPARATOR = re.compile(r'(?!(?<=\d)(?:,\d{3}|:\d\d)$)[,;:|=]\s*"?\d+(?:\.\d+)?"?[,;]*$')
 
 
 def _checked_factor(given: str | float, place: str) -> float:
@@ -40,11 +45,17 @@ def _checked_factor(given: str | float, place: str) -> float:
 def _listed(phrases: Phrases, default: float) -> Iterator[tuple[str, str, float]]:
     """The place, text and factor of each phrase."""
     if isinstance(phrases, str | os.PathLike):
-        for number, line in read_lines(phrases):
+        for number, line in filled_lines(bounded_chunks(phrases)):
             place = f"{phrases}, line {number}"
-            text, tab, given = line.strip(" \t").partition("\t")
+            text, *rest = split_cells(line.strip(" \t"))
+            given = "\t".join(filter(None, rest))
+            if not given and (other := _OTHER_SEPARATOR.search(text)):
+                raise InputError(
+                    f"{place}: ends in `{other[0]}`, but only a tab sets a factor apart; put a tab "
+                    "before the factor, or a tab and a factor after a phrase that ends so"
+                )
             what = f"{place}: what follows a tab is the factor, which"
-            yield place, text, _checked_factor(given.strip(), what) if tab else default
+            yield place, text, _checked_factor(given, what) if given else default
         return
     for number, text in enumerate(phrases, 1):
         factor = phrases[text] if isinstance(phrases, Mapping) else default
