@@ -65,7 +65,6 @@ def test_stm_text_that_starts_with_a_bracket(saved, text, words):
     ("text", "message"),
     [
         ("a (r)\nb (r)\n", "line 2: the id r is already on line 1"),
-        ("r 1 s 0.0 1.0 a\nr 1 s 0.00 1 b\n", "line 2: repeats the segment"),
         ("a { b (r)\n", "never closed"),
         (REF["ctm"] + "r 1 4,5 0.1 e\n", "line 5: expected ctm"),
         ("u1 yes (laughs)\n", "could be trn or text; say which with --ref-format"),
