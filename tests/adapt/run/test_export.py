@@ -39,7 +39,7 @@ def test_corrections_replace_hypotheses_in_text_and_ctm(cli, demo, run, tmp_path
     (tmp_path / "ref.stm").write_text(
         "".join(
             f"{name} 1 {name} {begin} {end} {' '.join(reference[key])}\n"
-            for key, (name, begin, end) in read_segments(demo / "segments").items()
+            for key, (name, begin, end, _) in read_segments(demo / "segments").items()
         )
     )
     assert cli("wer", tmp_path / "ref.stm", tmp_path / "all.ctm", "--json").json["errors"] == errors
