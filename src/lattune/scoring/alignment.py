@@ -101,7 +101,8 @@ def align_transcripts(
         raise InputError(
             f"no utterance id is in both {names[0]} ({some(map(str, missing), 3)}) and "
             f"{names[1]} ({some(map(str, extra), 3)}); give both the same ids, "
-            "such as at the start of each line of Kaldi text, `utterance-id words`"
+            "such as at the start of each line of Kaldi text, `utterance-id words`. Give "
+            "--segments if one names recordings, and --ref-format lines if neither has ids"
         )
     ids = tuple(reference)
     ref_rows = list(map(words_of, reference.values()))

@@ -100,7 +100,8 @@ class Conventions:
             yield from words
             return
         for is_kept, run in groupby(words, self._is_notation):
-            yield from run if is_kept else spoken(list(run))
+            stretch = list(run)
+            yield from stretch if is_kept else spoken(stretch)
 
     def _is_notation(self, word: str) -> bool:
         return (

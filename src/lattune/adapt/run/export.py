@@ -21,7 +21,8 @@ from lattune.adapt.run.word_spans import word_spans
 from lattune.api.lattices.word_times import timed_words
 from lattune.errors import InputError, some
 from lattune.formats.lattices.recognised_folder import SEGMENTS, RecognisedFolder
-from lattune.formats.transcripts.ctm import TimedWord
+from lattune.formats.transcripts.channels import Track, read_tracks
+from lattune.formats.transcripts.ctm import TimedWord, ctm_track
 from lattune.formats.transcripts.kaldi_data import (
     Segment,
     read_segments,
@@ -145,11 +146,11 @@ def _contents(
             heard[word.utterance].append(word)
     timed = _timed(words, spans, segments, heard)
     if format == "ctm":
-        return {"": "".join(_ctm_lines(name, timed[name]) for name in timed)}
-    return {
-        name: _SUBTITLES[format](cue for utterance in utterances for cue in cues(utterance))
-        for name, utterances in timed.items()
-    }
+        return {"": _ctm_text(timed, read_tracks(segments, spans))}
+    shown = defaultdict(list)
+    for key, utterance in timed.items():
+        shown[spans[key].recording] += cues(utterance)
+    return {name: _SUBTITLES[format](own) for name, own in shown.items()}
 
 
 def _corrections(run: Path, hypotheses: Transcripts) -> dict[str, list[str]]:
@@ -210,28 +211,29 @@ def _timed(
     spans: Mapping[str, Segment],
     source: PathLike,
     heard: Mapping[str, list[TimedWord]],
-) -> dict[str, list[list[Span]]]:
-    """The words of each utterance of each recording."""
+) -> dict[str, list[Span]]:
+    """The words of each utterance, by recording and time."""
     if missing := [key for key in words if key not in spans]:
         raise InputError(
             f"{source}: has no line for {some(missing)}; "
             "give the segments file of the data that was decoded"
         )
-    timed = defaultdict(list)
+    timed = {}
     for key in sorted(words, key=lambda key: spans[key]):
-        recording, begin_s, end_s, _ = spans[key]
+        _, begin_s, end_s, _ = spans[key]
         if begin_s < 0 or (end_s != -1 and end_s < begin_s):
             raise InputError(f"{source}: {key} runs from {begin_s:g} to {end_s:g} s; correct it")
         # Unicode's other spaces and line breaks would end a field or a cue in some readers.
         plain = " ".join(words[key]).split()
-        timed[recording].append(word_spans(plain, begin_s, end_s, heard.get(key, ())))
+        timed[key] = word_spans(plain, begin_s, end_s, heard.get(key, ()))
     return timed
 
 
-def _ctm_lines(recording: str, utterances: Sequence[Sequence[Span]]) -> str:
+def _ctm_text(timed: Mapping[str, Sequence[Span]], tracks: Mapping[str, Track]) -> str:
     """With no confidences: a run keeps none for words, and a typed word has none."""
-    words = sorted((word for one in utterances for word in one), key=lambda word: word.begin_ms)
+    placed = [(ctm_track(tracks[key]), word) for key, words in timed.items() for word in words]
+    placed.sort(key=lambda one: (one[0], one[1].begin_ms))
     return "".join(
-        f"{recording} 1 {begin_ms / 1000:.3f} {(end_ms - begin_ms) / 1000:.3f} {word}\n"
-        for begin_ms, end_ms, word in words
+        f"{file} {channel} {begin_ms / 1000:.3f} {(end_ms - begin_ms) / 1000:.3f} {word}\n"
+        for (file, channel), (begin_ms, end_ms, word) in placed
     )

@@ -1,19 +1,22 @@
 """The WER of lattices under each LM weight and word penalty, as from Kaldi's scoring script."""
 
-import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from lattune.api.lattices.first_pass import FirstPass, OldLm, WordTable
-from lattune.api.scoring.score import wer
+from lattune.api.options import ErrorOptions, taking
+from lattune.api.scoring.layout import Layout
+from lattune.api.scoring.score import report_mismatches
+from lattune.api.scoring.utterances import paired
 from lattune.arrays import Longs
-from lattune.errors import InputError, some
+from lattune.errors import InputError
 from lattune.formats.lattices.recognised_folder import RecognisedFolder
-from lattune.formats.transcripts.kaldi_data import transcripts_of, write_transcripts
+from lattune.formats.transcripts.any_format import Side, read_sides
+from lattune.formats.transcripts.kaldi_data import write_transcripts
 from lattune.io.atomic import together
 from lattune.io.files import PathLike, write_text
 from lattune.io.outputs import Files, check_outputs
@@ -22,10 +25,9 @@ from lattune.lattice.best_path import NO_PATH, check_scales, sweep_paths
 from lattune.lattice.costs import Scales
 from lattune.lattice.words import spelled
 from lattune.progress import track
-from lattune.scoring.alignment import Transcripts, align_transcripts
+from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
+from lattune.scoring.conventions import Conventions
 from lattune.scoring.counts import SUBSTITUTION, ErrorCounts
-
-log = logging.getLogger(__name__)
 
 SweepPoint = tuple[float, float]  # lmwt and penalty
 MAX_SETTINGS = 10_000
@@ -46,6 +48,7 @@ class Sweep:
         return {"best_on_this_set": rows[self.best], "settings": list(rows.values())}
 
 
+@taking(Conventions)
 def sweep(
     lattices: Inputs,
     words: WordTable | None = None,
@@ -55,15 +58,18 @@ def sweep(
     beam: float | None = None,
     lmwt: float | Iterable[float] = LMWTS,
     penalty: float | Iterable[float] = PENALTIES,
-    present: bool = False,
+    ref_format: str | None = None,
+    segments: PathLike | None = None,
     out: PathLike | None = None,
     jobs: int | None = None,
     allow_pipes: bool = False,
+    **scoring: Unpack[ErrorOptions],
 ) -> Sweep:
     """Decode and score under every pair of an `lmwt` and a `penalty`, reading the lattices once.
 
     A reference with no lattice, or no path in it, counts as deleted; `present` leaves it out, as
     Kaldi's script does. The folder `out` gets Kaldi's wer_* files, best_wer and best.hyp.
+    `ref`, `segments` and the keywords that say what counts as an error are those of `wer`.
     """
     if ref is None:
         raise TypeError("sweep() needs `ref`")
@@ -76,16 +82,19 @@ def sweep(
     settings = _grid(lmwt, penalty)
     if out is not None:
         files = [Path(out, name) for name in ("best.hyp", "best_wer", *map(_file_name, settings))]
-        inputs = {"words": words, "old_lm": old_lm, "ref": ref}
+        inputs = {"words": words, "old_lm": old_lm, "ref": ref, "segments": segments}
         check_outputs({"the sweep's results": Files(files)}, inputs, lattices)
-    reference = transcripts_of(ref)
+    conventions, layout = Conventions(**scoring), Layout(segments)
+    (reference,) = read_sides(ref, {}, ref_format)
     first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
     symbols = first_pass.words
     first_pass.scales(*max(settings))  # warns if even the highest LM weight is a slip
     batches = first_pass.decoded(Scales(*sorted(settings)[len(settings) // 2]), beam)
     hypotheses: list[list[str]] = []
     rows_of: dict[str, Longs] = {}  # per setting, the winner in `hypotheses`
+    keys: list[str] = []
     for batch in track(batches, "Decoding"):
+        keys += batch.keys
         first_label, labels, winners = sweep_paths(batch, settings)
         for key, rows in zip(batch.keys, winners, strict=True):
             if rows.min() != NO_PATH:
@@ -96,15 +105,25 @@ def sweep(
     def winners_under(column: int) -> dict[str, list[str]]:
         return {key: hypotheses[rows[column]] for key, rows in rows_of.items()}
 
-    missing = tuple(key for key in reference if key not in rows_of)
-    if present and 0 < len(missing) < len(reference):
-        log.warning("references with no hypothesis, left out: %d (%s)", len(missing), some(missing))
-        reference = {key: reference[key] for key in reference if key in rows_of}
-    # Which ids pair up is the same under every setting, so one of them gives the warnings.
-    shared = replace(wer(reference, winners_under(0)), missing=missing)
-    counts = dict(zip(settings, _scored(reference, hypotheses, rows_of, shared), strict=True))
+    # With each lattice's id for its words, pairing tells which lattices make up each reference.
+    ids = {key: [key] for key in keys if key in rows_of or reference.keys == "lines"}
+    said, (parts,), *_ = paired(reference, [Side("the lattices", ids)], layout)
+    parts = conventions.with_ids_of(said, parts)
+    parts = {unit: own for unit in parts if (own := [key for key in parts[unit] if key in rows_of])}
+
+    def aligned_under(column: int) -> Alignment:
+        winners = winners_under(column)
+        heard = {unit: [w for key in own for w in winners[key]] for unit, own in parts.items()}
+        return conventions.alignment(said, heard, (reference.name, "the hypothesis"))
+
+    first = aligned_under(0)  # which ids pair up is the same under every setting
+    rows_by_unit = {unit: [rows_of[key] for key in parts.get(unit, ())] for unit in first.ids}
+    totals = _scored(said, hypotheses, rows_by_unit, len(settings), conventions)
+    shared = first.counts()
+    counts = {s: replace(shared, **own) for s, own in zip(settings, totals, strict=True)}
     # Kaldi compares the printed figures, and takes the first of equals.
     best = min(settings, key=lambda setting: round(counts[setting].wer, 2))
+    report_mismatches(aligned_under(settings.index(best)), "the hypothesis")
     result = Sweep(counts, best, winners_under(settings.index(best)))
     if out is not None:
         _save(result, Path(out))
@@ -130,26 +149,31 @@ def _grid(lmwts: float | Iterable[float], penalties: float | Iterable[float]) ->
 def _scored(
     reference: Transcripts,
     hypotheses: list[list[str]],
-    rows_of: dict[str, Longs],
-    shared: ErrorCounts,
-) -> list[ErrorCounts]:
-    """Each setting's counts, from one alignment of each distinct hypothesis."""
-    nothing = np.full_like(next(iter(rows_of.values())), len(hypotheses))
-    hypotheses = [*hypotheses, []]
-    winners = np.stack([rows_of.get(key, nothing) for key in reference])
-    pairs, pair_of = np.unique(
-        winners + len(hypotheses) * np.arange(len(reference))[:, None], return_inverse=True
-    )
-    references = list(reference.values())
-    table = align_transcripts(
-        {str(pair): references[pair // len(hypotheses)] for pair in pairs.tolist()},
-        {str(pair): hypotheses[pair % len(hypotheses)] for pair in pairs.tolist()},
-    ).table[:, SUBSTITUTION:]
-    table = np.column_stack([table, table.any(axis=1)])
-    totals = (table[column].sum(axis=0).tolist() for column in pair_of.reshape(winners.shape).T)
+    rows_of: dict[str, list[Longs]],
+    settings: int,
+    conventions: Conventions,
+) -> list[dict[str, Any]]:
+    """Each setting's counts, from one alignment of each distinct hypothesis.
+
+    `rows_of` has, for each lattice of each reference, its winners in `hypotheses`.
+    """
+    reference = conventions.apply({key: reference[key] for key in rows_of})
+    said: dict[str, Sequence[str]] = {}
+    heard: dict[str, Sequence[str]] = {}
+    pair_of = np.empty((settings, len(rows_of)), np.int64)
+    for at, (key, rows) in enumerate(rows_of.items()):
+        readings = list(zip(*(own.tolist() for own in rows), strict=True)) or [()] * settings
+        number_of = {one: n for n, one in enumerate(dict.fromkeys(readings), len(said))}
+        pair_of[:, at] = [number_of[one] for one in readings]
+        for reading, number in number_of.items():
+            said[str(number)] = reference[key]
+            heard[str(number)] = [word for row in reading for word in hypotheses[row]]
+    table = align_transcripts(said, conventions.apply(heard), align=conventions.align).table
+    table = np.column_stack([table, table[:, SUBSTITUTION:].any(axis=1)])
+    names = "words", "substitutions", "deletions", "insertions", "wrong_utterances"
     return [
-        replace(shared, substitutions=s, deletions=d, insertions=i, wrong_utterances=wrong)
-        for s, d, i, wrong in totals
+        dict(zip(names, (c + s + d, s, d, i, wrong), strict=True))
+        for c, s, d, i, wrong in (table[pairs].sum(axis=0).tolist() for pairs in pair_of)
     ]
 
 

@@ -1,12 +1,14 @@
 """The time and the confidence of each decoded word."""
 
 import logging
+import math
 from collections.abc import Mapping
 
 from lattune.api.lattices.decode import checked_inputs, searched, timed_networks
 from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass, OldLm, WordTable
 from lattune.errors import InputError, some
 from lattune.formats.lattices.recognised_folder import SEGMENTS
+from lattune.formats.transcripts.channels import read_tracks
 from lattune.formats.transcripts.ctm import TimedWord, write_ctm
 from lattune.formats.transcripts.kaldi_data import Segment, read_segments
 from lattune.io.files import PathLike
@@ -37,7 +39,8 @@ def timed_words(
 
     Times count from the start of the utterance, or of its recording given Kaldi's `segments`.
     They are approximate unless the lattices are word-aligned. SLF needs no `frame_shift_s`, nor
-    does a decode folder in Kaldi's layout. `out` gets the words as ctm.
+    does a decode folder in Kaldi's layout. `out` gets the words as ctm, with the channels of
+    `segments`, or the files and channels of a reco2file_and_channel beside it.
     """
     inputs = {"--words": words, "--old-lm": old_lm, "--segments": segments}
     lattices = checked_inputs(lattices, {"--out": out}, inputs)
@@ -48,6 +51,8 @@ def timed_words(
         )
     first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
     symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
+    if frame_shift_s is not None:
+        _check_against_folder(frame_shift_s, first_pass)
     if (frame_shift_s := frame_shift_s or first_pass.frame_shift_s) is None:
         raise InputError(
             "these lattices do not say how long a frame is; give --frame-shift, usually 0.01, or "
@@ -56,6 +61,7 @@ def timed_words(
     if segments is None and first_pass.recognised:
         segments = first_pass.recognised.path / SEGMENTS
     spans = None if segments is None else read_segments(segments)
+    tracks = read_tracks(segments, spans) if segments and spans and out is not None else {}
     timed: list[TimedWord] = []
     frames: dict[str, float] = {}
     for batch, paths in searched(first_pass, scales, beam):
@@ -86,8 +92,21 @@ def timed_words(
     if spans is not None:
         _check_shift(frame_shift_s, frames, spans)
     if out is not None:
-        write_ctm(timed, out)
+        write_ctm(timed, out, tracks)
     return timed
+
+
+def _check_against_folder(given_s: float, first_pass: FirstPass) -> None:
+    try:
+        own_s = first_pass.frame_shift_s
+    except InputError:  # a damaged file, for which the flag is the remedy
+        return
+    if own_s is not None and not math.isclose(given_s, own_s, rel_tol=0.01):
+        log.warning(
+            "--frame-shift is %g s, but the lattices or their folder give %g s; "
+            "leave the flag out unless that is wrong",
+            *(given_s, own_s),
+        )
 
 
 def _check_shift(shift_s: float, frames: Mapping[str, float], spans: Mapping[str, Segment]) -> None:

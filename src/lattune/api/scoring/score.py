@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from lattune.api.options import ScoringOptions, taking
+from lattune.api.scoring.layout import Layout
 from lattune.api.scoring.utterances import paired
 from lattune.errors import InputError, some
-from lattune.formats.transcripts.any_format import Side, read_side
-from lattune.formats.transcripts.kaldi_data import read_segments, speakers_of
+from lattune.formats.transcripts.any_format import read_sides
+from lattune.formats.transcripts.kaldi_data import speakers_of
 from lattune.io.files import PathLike
 from lattune.scoring.alignment import Alignment, ErrorAnalysis, Transcripts
 from lattune.scoring.conventions import Conventions
@@ -31,10 +32,9 @@ def aligned(
 ) -> list[Alignment]:
     """Each system's alignment with the same utterances. A system's key names it in messages."""
     words = Conventions(**conventions)
-    ref = _side(reference, "the reference", ref_format, "--ref-format")
-    sides = [_side(system, role, hyp_format, "--hyp-format") for role, system in systems.items()]
-    times = None if segments is None else read_segments(segments)
-    said, hypotheses, turns = paired(ref, sides, times)
+    ref, *sides = read_sides(reference, systems, ref_format, hyp_format)
+    layout = Layout(segments)
+    said, hypotheses, turns, wholes = paired(ref, sides, layout)
     hypotheses = [words.with_ids_of(said, heard) for heard in hypotheses]
     left_out = None
     if words.present:  # systems are compared on the utterances that all of them have
@@ -49,10 +49,17 @@ def aligned(
         groups["lectures"] = tuple(turns[key].recording for key in said)
     if utt2spk is not None:
         name = "utt2spk" if isinstance(utt2spk, Mapping) else utt2spk
-        groups["speakers"] = _looked_up(said, speakers_of(utt2spk), name)
-    if times is not None:
-        lecture_of = {key: segment.recording for key, segment in times.items()}
+        speaker_of = {**{key: key for key in wholes}, **speakers_of(utt2spk)}
+        groups["speakers"] = _looked_up(said, speaker_of, name)
+    if segments is not None and not turns:
+        lecture_of = {
+            name: one.recording
+            for key, one in layout.segments.items()
+            for name in (key, *layout.place(key)[0])
+        }
         groups["lectures"] = _looked_up(said, lecture_of, segments)
+    elif not turns and all(key in wholes or layout.place(key)[0] for key in said):
+        groups["lectures"] = tuple(map(layout.recording, said))
     alignments = []
     for side, heard in zip(sides, hypotheses, strict=True):
         alignments.append(replace(words.alignment(said, heard, (ref.name, side.name)), **groups))
@@ -66,13 +73,14 @@ def wer(
 ) -> ErrorCounts:
     """Count word errors.
 
-    Each side is a Kaldi text, trn, stm or ctm file, or a mapping of utterance id to words (a list
-    or a string). A reference with no hypothesis counts as deleted; a hypothesis with no reference
-    is not scored. Both are listed in the result, and logged.
+    Each side is a transcript file, or a mapping of utterance id to words (a list or a string).
+    A reference with no hypothesis counts as deleted, unless `present`; a hypothesis with no
+    reference is not scored. Both are listed in the result, and logged.
 
     The keywords are the flags of `lattune wer`: `align` ("kaldi" or "sclite"), `unit` ("word",
-    "char" or "mixed"); the switches `ignore_case`, `drop_tags`, `drop_hyphens`, `optional_words`
-    and `fragments`; `ref_format`, `hyp_format`, `utt2spk` (a file or a mapping) and `segments`.
+    "char" or "mixed"), `ignore_words`; the switches `present`, `ignore_case`, `drop_tags`,
+    `drop_punctuation`, `drop_hyphens`, `spoken_form`, `optional_words` and `fragments`;
+    `ref_format`, `hyp_format`, `utt2spk` (a file or a mapping) and `segments`.
     """
     return analyse_errors(ref, hyp, **scoring).counts
 
@@ -83,10 +91,6 @@ def analyse_errors(
 ) -> ErrorAnalysis:
     """Score as `wer` does, with tables by speaker and lecture, aligned words and confusions."""
     return ErrorAnalysis(*aligned(ref, {"the hypothesis": hyp}, **scoring))
-
-
-def _side(source: PathLike | Transcripts, role: str, form: str | None, flag: str) -> Side:
-    return Side(role, source) if isinstance(source, Mapping) else read_side(source, form, flag)
 
 
 def _looked_up(said: Transcripts, group_of: Mapping[str, str], name: object) -> tuple[str, ...]:

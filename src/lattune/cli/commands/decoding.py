@@ -1,5 +1,7 @@
 """From lattices to hypotheses: decode, rescore and sweep."""
 
+import os
+import re
 from decimal import Decimal
 from enum import StrEnum
 from typing import Annotated, Any
@@ -14,6 +16,10 @@ from lattune.errors import InputError
 
 app = typer.Typer()
 _LMWTS, _PENALTIES = "7:17", "0,0.5,1"
+_WSPECIFIER = re.compile(r"(ark|scp|slf)(,\w+)*:")
+_LATTICE_NAME = re.compile(
+    r"^lat\.(\d+|JOB)$|^lat\.(?!.*(txt|hyp|text)).*gz$|\.(ark|lats?|slf)(\.(gz|bz2|xz))?$"
+)
 
 
 @app.command(rich_help_panel=flags.LATTICES)
@@ -34,6 +40,7 @@ def decode(
     **options: Any,
 ) -> None:
     """Write the best word sequence of each lattice."""
+    _refuse_lattice_name(hyp, "`lattune lattice copy` writes lattices")
     to_file = hyp != "-"
     hypotheses = lattune.decode(hyp=hyp if to_file or not json else None, **options)
     count = sum(map(len, hypotheses.values()))
@@ -43,6 +50,13 @@ def decode(
         print_json(summary if to_file else {**summary, "hypotheses": hypotheses})
     elif to_file:
         print(f"{hyp}: {len(hypotheses):,} utterances, {count:,} words")
+
+
+def _refuse_lattice_name(hyp: str | None, remedy: str) -> None:
+    if hyp and (_WSPECIFIER.match(hyp) or _LATTICE_NAME.search(os.path.basename(hyp))):
+        raise InputError(
+            f"{hyp}: is a name for lattices, but -o and --hyp write the best words; {remedy}"
+        )
 
 
 class Engine(StrEnum):
@@ -85,6 +99,7 @@ def rescore(
     """Replace the language model of lattices, and write their best paths."""
     if lm is None and "neural_lm" not in options:
         raise InputError("give the new model as --lm, or --neural-lm, or both")
+    _refuse_lattice_name(hyp, "give it as --out-lattices")
     if hyp is None and out_lattices is None:
         hyp = "-"
     if streams(out_lattices)[:1] == ("-",) and (json or hyp == "-"):
@@ -118,10 +133,16 @@ def rescore(
 
 
 @app.command(rich_help_panel=flags.LATTICES)
-@flags.sharing(flags.lattice_flags)
+@flags.sharing(flags.lattice_flags, flags.error_flags)
 def sweep(
     *,
-    ref: Annotated[str, Option(metavar="FILE", help="What was said, as Kaldi text.")],
+    ref: Annotated[
+        str, Option(metavar="FILE", help="What was said, in any format of --ref-format.")
+    ],
+    ref_format: flags.RefFormat = None,
+    segments: Annotated[
+        str | None, Option(metavar="FILE", help="Kaldi segments, if --ref is by recording.")
+    ] = None,
     lmwt: Annotated[
         str,
         Option(metavar="LIST", help="LM weights: numbers or FIRST:LAST[:STEP], by commas."),
@@ -129,9 +150,6 @@ def sweep(
     penalty: Annotated[
         str, Option(metavar="LIST", help="Word penalties, given likewise.")
     ] = _PENALTIES,
-    present: Annotated[
-        bool, Option("--present", help="Leave out references with no lattice, as Kaldi does.")
-    ] = False,
     out: Annotated[
         str | None, flags.out_flag("DIR", "Where to write wer_*, best_wer and best.hyp.")
     ] = None,
@@ -145,7 +163,7 @@ def sweep(
     for name, text, usual in ("lmwt", lmwt, _LMWTS), ("penalty", penalty, _PENALTIES):
         if text != usual:
             options[name] = _numbers(f"--{name}", text, MAX_SETTINGS)
-    result = sweep(ref=ref, present=present, out=out, jobs=jobs, **options)
+    result = sweep(ref=ref, ref_format=ref_format, segments=segments, out=out, jobs=jobs, **options)
     if json:
         print_json(result.as_dict())
         return

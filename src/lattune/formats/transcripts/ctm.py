@@ -1,10 +1,11 @@
 """NIST's ctm transcripts: `file channel begin duration word [confidence]`."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from lattune.formats.detect import CTM_MARKS, fits_ctm
+from lattune.formats.detect_transcripts import CTM_MARKS, fits_ctm
+from lattune.formats.transcripts.channels import Track
 from lattune.formats.transcripts.nist_markup import FieldLines, Nesting, malformed, word_of
 from lattune.io.files import PathLike, write_text
 from lattune.scoring.networks import Item
@@ -38,7 +39,7 @@ def parse_ctm(lines: FieldLines, name: str) -> dict[tuple[str, str], list[Timed]
                 track.append(Timed(min(times)[0], max(middle for _, middle in times), item))
             times.clear()
     nesting.finish(opened)
-    return {key: sorted(track, key=lambda word: word[:2]) for key, track in tracks.items()}
+    return {key: sorted(track, key=lambda word: word.begin_s) for key, track in tracks.items()}
 
 
 class TimedWord(NamedTuple):
@@ -50,12 +51,17 @@ class TimedWord(NamedTuple):
     utterance: str
 
 
-def write_ctm(timed: Iterable[TimedWord], out: PathLike) -> None:
-    """`recording 1 begin duration word confidence`, by recording and time, as sclite needs."""
+def ctm_track(track: Track) -> Track:
+    return track[0], track[1] or "1"
+
+
+def write_ctm(timed: Iterable[TimedWord], out: PathLike, tracks: Mapping[str, Track]) -> None:
+    """By file, channel and time, as sclite needs. `tracks` has those of the utterances, if any."""
+    placed = [(ctm_track(tracks.get(w.utterance, (w.recording, ""))), w) for w in timed]
     lines = []
-    for word in sorted(timed, key=lambda word: (word.recording, word.begin_s)):
+    for (file, channel), word in sorted(placed, key=lambda one: (one[0], one[1].begin_s)):
         # Both ends are rounded, not the duration, so that words that touch never overlap.
         begin_s, end_s = round(word.begin_s, 3), round(word.end_s, 3)
         times = f"{begin_s:.3f} {end_s - begin_s:.3f}"
-        lines.append(f"{word.recording} 1 {times} {word.word} {word.confidence:.3f}\n")
+        lines.append(f"{file} {channel} {times} {word.word} {word.confidence:.3f}\n")
     write_text(out, "".join(lines))

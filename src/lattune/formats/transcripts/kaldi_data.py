@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lattune.errors import InputError
-from lattune.formats.detect import refuse_segments
+from lattune.formats.detect_transcripts import refuse_segments
 from lattune.io.files import PathLike, read_fields, split_fields, write_text
 
 

@@ -1,7 +1,7 @@
 """The words of NIST's transcript formats: `{ a / b c / @ }`, `word;tag` and `word*`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from lattune.errors import InputError
@@ -52,20 +52,44 @@ class Nesting:
 def parse_words(fields: list[str], place: str) -> Sequence[Any]:
     if not _MARKUP.search("".join(fields)):
         return fields
-    nesting = Nesting()
-    for field in fields:
-        for part in _parts(field, nesting):
-            if part in ("{", "}") or (part == "/" and nesting.open):
-                nesting.mark(part, place)
-            elif part:
-                nesting.add(word_of(part))
+    nesting, marks = Nesting(), _marks(fields)
+    for at, field in enumerate(fields):
+        start = 0
+        for found in re.finditer("[{}/]", field):
+            # Outside braces, as in and/or, a slash is a letter.
+            if (at, found.start()) in marks or (found[0] == "/" and nesting.open):
+                if word := field[start : found.start()]:
+                    nesting.add(word_of(word))
+                nesting.mark(found[0], place)
+                start = found.end()
+        if field[start:]:
+            nesting.add(word_of(field[start:]))
     return utterance_of(nesting.finish(place))
 
 
-def _parts(field: str, nesting: Nesting) -> Iterable[str]:
-    for part in re.split(r"([{}])", field):
-        # Outside braces, as in and/or, a slash is a letter.
-        yield from re.split(r"(/)", part) if nesting.open else [part]
+def _marks(fields: list[str]) -> set[tuple[int, int]]:
+    """The field and offset of each brace that is no letter, as those of M^{ME} and {bn are.
+
+    It stands alone, or its pair does, or it encloses a slash.
+    """
+    text = "".join(fields)
+    alone = {(at, 0) for at, field in enumerate(fields) if field in ("{", "}")}
+    if text.count("{") != text.count("}") and fields.count("{") == fields.count("}") > 0:
+        return alone
+    marks, opened, divided = set(alone), list[tuple[int, int]](), set()
+    for at, field in enumerate(fields):
+        for found in re.finditer("[{}/]", field):
+            if found[0] == "{":
+                opened.append((at, found.start()))
+            elif opened and found[0] == "/":
+                divided.add(opened[-1])
+                if field == "/":
+                    marks.add(opened[-1])
+            elif opened:
+                pair = {opened.pop(), (at, found.start())}
+                if pair & alone or pair & divided:
+                    marks |= pair
+    return marks
 
 
 def malformed(place: str, layout: str, fields: list[str]) -> InputError:

@@ -2,11 +2,12 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from lattune.errors import InputError, some
-from lattune.formats.detect import fits_stm
+from lattune.errors import some
+from lattune.formats.detect_transcripts import fits_stm
 from lattune.formats.transcripts.nist_markup import FieldLines, malformed, parse_words
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ class Turn(NamedTuple):
 def parse_stm(lines: FieldLines, comments: FieldLines, name: str) -> dict[str, Turn]:
     """The segments in order of time, under the ids `file-channel-speaker-begin-end`."""
     labels = _labels(lines, comments, name)
-    turns, line_of = {}, dict[str, int]()
+    turns, copies, repeats = {}, Counter[str](), []
     for number, fields in lines:
         place = f"{name}, line {number}"
         if not fits_stm(fields) or float(fields[4]) < float(fields[3]):
@@ -35,12 +36,20 @@ def parse_stm(lines: FieldLines, comments: FieldLines, name: str) -> dict[str, T
             raise malformed(place, layout, fields)
         begin_s, end_s = float(fields[3]), float(fields[4])
         key = "-".join([*fields[:3], str(begin_s), str(end_s)])
-        if line_of.setdefault(key, number) != number:
-            raise InputError(f"{place}: repeats the segment of line {line_of[key]}; remove one")
+        copies[key] += 1
+        if copies[key] > 1:
+            repeats.append(str(number))
+            key += f"-{copies[key]}"
         text = fields[6:] if fields[5:] and fields[5] in labels else fields[5:]
         ignored = "IGNORETIMESEGMENTINSCORING" in "".join(text).upper().replace("_", "")
         words = None if ignored else parse_words(text, place)
         turns[key] = Turn(fields[0], fields[1], fields[2], begin_s, end_s, words)
+    if repeats:
+        log.warning(
+            "%s, line %s: repeats the speaker and times of an earlier segment, which takes all "
+            "the words of a ctm there, as in sclite; join the two if they are one",
+            *(name, some(repeats)),
+        )
     return dict(sorted(turns.items(), key=lambda item: (*item[1][:2], item[1].begin_s)))
 
 
