@@ -116,7 +116,7 @@ class Lexicon {
     }
 
    private:
-    static constexpr int kBits = 16;
+    static constexpr int kBits = 18;
     struct Known {
       int32_t state, node;
       float cost;

@@ -2,6 +2,8 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include <list>
+
 #include "ctc_lexicon.h"
 
 namespace lattune {
@@ -88,8 +90,9 @@ struct Found {
 
 class Search {
  public:
-  Search(const Lexicon& words, const Pieces& pieces, const Limits& limits)
-      : words_(words), pieces_(pieces), limits_(limits), look_ahead_(words) {
+  Search(const Lexicon& words, const Pieces& pieces, const Limits& limits,
+         Lexicon::LookAhead& look_ahead)
+      : words_(words), pieces_(pieces), limits_(limits), look_ahead_(look_ahead) {
     for (const auto& own : pieces) {
       begins_.push_back(std::any_of(own.begin(), own.end(), [](auto& p) { return p.begins_word; }));
     }
@@ -130,7 +133,7 @@ class Search {
   const Lexicon& words_;
   const Pieces& pieces_;
   const Limits limits_;
-  Lexicon::LookAhead look_ahead_;
+  Lexicon::LookAhead& look_ahead_;
   std::vector<char> begins_;  // per column
   const float* row_ = nullptr;
   int32_t frame_ = 0;
@@ -331,6 +334,7 @@ using LimitRow = std::tuple<double, double, double, double, double, size_t, size
 struct CtcDecoder {
   Lexicon words;
   Pieces pieces;
+  std::list<Lexicon::LookAhead> idle;  // their caches serve the next utterances; under the GIL
 
   CtcDecoder(GraphArrays graph, In<double> ln_prob, In<double> ln_backoff, nb::bytes lines,
              In<float> bigram, size_t columns, const PieceRows& rows)
@@ -342,19 +346,23 @@ struct CtcDecoder {
     }
   }
 
-  nb::tuple search(In<float> ln_prob, LimitRow row) const {
+  nb::tuple search(In<float> ln_prob, LimitRow row) {
     const Limits limits = std::apply([](auto... each) { return Limits{each...}; }, row);
     const size_t frames = ln_prob.size() / pieces.size();
     require(frames * pieces.size() == ln_prob.size() && frames < 1u << 30, "expected whole rows");
     require(limits.lmwt > 0 && limits.beam >= 0 && limits.max_active > 0, "the limits leave no room");
     Found found;
+    std::list<Lexicon::LookAhead> own;
+    if (idle.empty()) idle.emplace_back(words);
+    own.splice(own.end(), idle, idle.begin());
     {
       nb::gil_scoped_release released;
       require(std::all_of(ln_prob.data(), ln_prob.data() + ln_prob.size(),
                           [](float x) { return std::isfinite(x); }),
               "a log probability is not finite");
-      found = Search(words, pieces, limits).run(ln_prob.data(), int32_t(frames));
+      found = Search(words, pieces, limits, own.front()).run(ln_prob.data(), int32_t(frames));
     }
+    idle.splice(idle.end(), own);
     return nb::make_tuple(numpy_tuple(found.frame, found.source, found.target, found.word,
                                       found.begin, found.end, found.graph, found.acoustic),
                           nb::bytes(found.new_words.data(), found.new_words.size()));

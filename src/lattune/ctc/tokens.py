@@ -71,7 +71,7 @@ class Tokens:
     def pieces(self, model: BackoffModel) -> list[Piece]:
         """In each letter case that the model's words have."""
         vocabulary = model.index.vocabulary
-        letters = "".join(word for word in vocabulary.words if not is_special(word))
+        letters = letters_of(vocabulary.words)
         alphabet = set(letters)
         usual = str.upper if is_upper_case(letters) else str.lower
         pieces = []
@@ -97,6 +97,10 @@ class Tokens:
                 f"the sources' words, such as {some(lost[len(lost) // 2 :][:3])}; give sources in "
                 "the script of the acoustic model"
             )
+
+
+def letters_of(words: Sequence[str]) -> str:
+    return "".join([word for word in words if word[0] not in "<[#" or not is_special(word)])
 
 
 def is_upper_case(letters: str) -> bool:

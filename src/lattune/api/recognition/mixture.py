@@ -15,7 +15,7 @@ from lattune.api.lm.sources import (
     prepare_all,
     read_sources,
 )
-from lattune.ctc.tokens import is_special, is_upper_case
+from lattune.ctc.tokens import is_upper_case, letters_of
 from lattune.errors import InputError
 from lattune.estimate.auto import TEXT_ORDER
 from lattune.estimate.spec import ModelSpec
@@ -82,7 +82,7 @@ class Mixture:
 def _check_case(vocabularies: Sequence[tuple[object, Sequence[str]]]) -> None:
     by_case = {}
     for name, words in vocabularies if len(vocabularies) > 1 else ():
-        letters = "".join(word for word in words if not is_special(word))
+        letters = letters_of(words)
         if letters.lower() != letters.upper():
             by_case[is_upper_case(letters)] = name
     if len(by_case) > 1:
