@@ -240,17 +240,20 @@ class Candidate:
 
 def transcript_forms(files: Sequence[Candidate], ids: Collection[str] = ()) -> list[str]:
     """The format of each of the files that are scored together. `ids` are of sides in memory."""
-    forms = []
+    forms, sure = [], {one: one.forms[0] for one in files if len(one.forms) == 1}
     for file in files:
-        certain = {one: one.forms[0] for one in files if one is not file and len(one.forms) == 1}
+        certain = {one: form for one, form in sure.items() if one is not file}
         known = {*ids}.union(*(one.ids(form) for one, form in certain.items()))
         forms.append(file.decided(certain.values(), known))
     return forms
 
 
 def refuse_segments(rows: Iterable[Sequence[str]], path: PathLike) -> None:
-    """Refuses transcripts whose words are all `recording begin end`."""
-    first = list(islice(rows, 200))
+    """Refuses transcripts whose words are all `recording begin end`, with or without a channel."""
+    first = [
+        row[:3] if len(row) == 4 and "." in row[2] and _CHANNEL.fullmatch(row[3]) else row
+        for row in islice(rows, _SAMPLED_LINES)
+    ]
     try:
         times = [(float(begin), float(end)) for _, begin, end in first]
     except ValueError:
