@@ -30,7 +30,11 @@ void parallel_for(size_t tasks, int jobs, Work work) {
     }
   };
   std::vector<std::thread> threads;
-  for (size_t i = 1; i < std::min<size_t>(std::max(jobs, 1), tasks); ++i) threads.emplace_back(run);
+  try {
+    const size_t wanted = std::min<size_t>(std::max(jobs, 1), tasks);
+    while (threads.size() + 1 < wanted) threads.emplace_back(run);
+  } catch (const std::exception&) {  // no more can be created, so those that exist do all the work
+  }
   run();
   for (auto& thread : threads) thread.join();
   if (error) std::rethrow_exception(error);
