@@ -11,6 +11,9 @@ using std::string_view;
 
 struct Incomplete {};  // the bytes end inside an entry
 
+constexpr size_t kMaxArcs = 20'000'000;  // of one lattice; it bounds the states too
+constexpr size_t kSmallTextBytes = 1 << 20, kMaxTextIds = 1 << 28;
+
 // The value of a string of digits that fits an int32, or else -1.
 int32_t natural(string_view field) {
   int32_t value = -1;
@@ -51,6 +54,10 @@ struct Parser {
   std::vector<int32_t> text_ids{};
   std::vector<string_view> text_words{}, spellings{};
   std::unordered_map<string_view, int32_t> spelling_number{};
+
+  static void within(size_t count, size_t most, const char* what) {
+    if (count > most) throw std::invalid_argument("it has over " + std::to_string(most) + what);
+  }
 
   size_t skip(uint64_t count, size_t size = 1) {
     if (count > data.size() || count * size > data.size() - at) throw Incomplete();
@@ -143,6 +150,7 @@ struct Parser {
   template <class Cost>
   void binary_states() {
     for (int32_t s = 0; s < draft.states; ++s) {
+      within(size_t(s) + 1, kMaxArcs, " states");
       DraftArc last{s, FINAL, 0, 0, 0, 0, 0};
       binary_weight<Cost>(last);
       for (int32_t left = take_count<int64_t>(); left; --left) {
@@ -156,6 +164,7 @@ struct Parser {
         require(arc.target >= 0 && arc.target < draft.states,
                 "an arc leads to a state that does not exist");
         draft.arcs.push_back(arc);
+        within(draft.arcs.size(), kMaxArcs, " arcs");
       }
       if (last.graph != NEVER) draft.arcs.push_back(last);
     }
@@ -208,6 +217,21 @@ struct Parser {
     draft.arcs.push_back(arc);
   }
 
+  // Text takes up to ten times its size when parsed, so a long lattice is first measured, and is
+  // parsed only once it is whole.
+  void measure_text(size_t begin) {
+    size_t arcs = 0, ids = 0, end;
+    in_text = false;
+    for (; (end = data.find('\n', begin)) != data.npos; begin = end + 1) {
+      const string_view line = data.substr(begin, end - begin);
+      if (std::all_of(line.begin(), line.end(), is_space)) break;
+      within(++arcs, kMaxArcs, " arcs");
+      within(ids += std::count(line.begin(), line.end(), '_'), kMaxTextIds, " transition ids");
+    }
+    if (!at_end && end == data.npos) throw Incomplete();
+    in_text = true;
+  }
+
   void text() {
     string_view fields[6];
     require(at + 1 == data.size() || data[at + 1] != '\0',
@@ -216,9 +240,13 @@ struct Parser {
     require(take_line(fields) == 0, "expected a lattice after the utterance id");
     text_ids.clear();
     text_words.clear();
-    bool forms[2] = {false, false}, closed = false;
+    bool forms[2] = {false, false}, closed = false, measured = false;
+    const size_t begin = at;
     while (!closed && !(at_end && at == data.size())) {
-      if (const size_t count = take_line(fields)) text_arc(fields, count, forms);
+      const size_t count = take_line(fields);
+      const bool large = at - begin > kSmallTextBytes;
+      if (large && !std::exchange(measured, true)) measure_text(begin);
+      if (count) text_arc(fields, count, forms);
       else closed = true;
     }
     in_text = false;

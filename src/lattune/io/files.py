@@ -23,6 +23,7 @@ PathLike = str | os.PathLike[str]
 
 CHUNK_BYTES = 1 << 22
 MAX_LINE_BYTES = 1 << 28
+MAX_BLANK_BYTES = 1 << 24  # of blank lines in a row
 # What a decompressor raises on a damaged or truncated stream.
 DAMAGED: tuple[type[Exception], ...] = (
     EOFError,
@@ -39,6 +40,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 512
+_LINE_END = re.compile(rb"[\r\n]")
 _FIELD = re.compile(r"[^ \t\n\r\f\v]+")
 # The end-of-file mark of DOS ends a last line, and starts a line once files are joined.
 _DOS_END = re.compile(rb"^\x1a+|(?<!\x1a)\x1a+$", re.MULTILINE)
@@ -143,25 +145,38 @@ def utf8_blocks(blocks: Iterator[bytes], name: PathLike) -> Iterator[bytes]:
         raise InputError(f"{name}: starts as {encoding} text, but is not: {error}") from None
 
 
-def text_chunks(blocks: Iterator[bytes], name: PathLike) -> Iterator[tuple[int, bytes]]:
+def text_chunks(
+    blocks: Iterator[bytes], name: PathLike, max_line_bytes: int | None = None
+) -> Iterator[tuple[int, bytes]]:
     """Whole lines of checked UTF-8, each ending in LF, with the number of the first."""
-    line, rest = 1, b""
-    for block in utf8_blocks(blocks, name):
-        # CRs at the very end may belong to an LF in the next block.
-        cut = block.rfind(b"\n") + 1 or block.rstrip(b"\r").rfind(b"\r") + 1
-        if not cut:
-            rest += block
-            if len(rest) > MAX_LINE_BYTES:
+    most = max_line_bytes or MAX_LINE_BYTES
+    line, blank_bytes, rest = 1, 0, bytearray()
+    for whole in utf8_blocks(blocks, name):
+        # No block is longer than the limit, so a line that is must start in `rest`.
+        for block in (whole[at : at + most] for at in range(0, len(whole), most)):
+            # CRs at the very end may belong to an LF in the next block.
+            cut = block.rfind(b"\n") + 1 or block.rstrip(b"\r").rfind(b"\r") + 1
+            if len(rest) + len(block) > most:
+                end = _LINE_END.search(block, 0, cut)
+                if len(rest) + (end.start() if end else len(block)) > most:
+                    raise InputError(
+                        f"{name}, line {line}: is over {most >> 20} MB long; break it up"
+                    )
+            if not cut:
+                rest += block
+                continue
+            chunk = _clean(b"".join((rest, memoryview(block)[:cut])), name, line)
+            rest = bytearray(memoryview(block)[cut:])
+            blank_bytes = blank_bytes + len(chunk) if chunk.isspace() else 0
+            if blank_bytes > MAX_BLANK_BYTES:
                 raise InputError(
-                    f"{name}, line {line}: is over {MAX_LINE_BYTES >> 20} MB long; break it up"
+                    f"{name}, line {line}: is within over {MAX_BLANK_BYTES >> 20} MB of blank "
+                    "lines; remove them"
                 )
-            continue
-        chunk = _clean(b"".join((rest, memoryview(block)[:cut])), name, line)
-        rest = block[cut:]
-        yield line, chunk
-        line += _native.count_lines(chunk)
+            yield line, chunk
+            line += _native.count_lines(chunk)
     if rest:
-        yield line, _clean(rest + b"\n", name, line)
+        yield line, _clean(b"".join((rest, b"\n")), name, line)
 
 
 def _clean(chunk: bytes, name: PathLike, first_line: int) -> bytes:
@@ -190,14 +205,14 @@ def _clean(chunk: bytes, name: PathLike, first_line: int) -> bytes:
     return chunk.replace(codecs.BOM_UTF8, b"") if "\ufeff" in text else chunk
 
 
-def read_chunks(path: PathLike) -> Iterator[tuple[int, bytes]]:
+def read_chunks(path: PathLike, max_line_bytes: int | None = None) -> Iterator[tuple[int, bytes]]:
     """`text_chunks` of a file."""
-    return text_chunks(read_blocks(path), path)
+    return text_chunks(read_blocks(path), path, max_line_bytes)
 
 
-def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+def read_lines(path: PathLike, max_line_bytes: int | None = None) -> Iterator[tuple[int, str]]:
     """The number and text of each line of a file, blank ones included."""
-    for first_line, chunk in read_chunks(path):
+    for first_line, chunk in read_chunks(path, max_line_bytes):
         yield from enumerate(chunk.decode().split("\n")[:-1], first_line)
 
 

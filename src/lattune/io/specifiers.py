@@ -21,6 +21,7 @@ from lattune.io.files import (
     text_chunks,
     write_binary,
 )
+from lattune.io.limits import MAX_RECORD_BYTES
 
 
 @runtime_checkable
@@ -103,6 +104,28 @@ class Archive:
         return bytes(found)
 
 
+def is_entry(name: str) -> bool:
+    """Whether a listing could have given this name, which then never runs as a command.
+
+    That includes a dangling link, and any name in a folder that can be listed but not entered.
+    """
+    try:
+        os.lstat(name)
+    except (OSError, ValueError) as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
+def is_command(target: str, *folders: PathLike) -> bool:
+    """Whether it is `command |`, and not a name in the working folder or in one of `folders`."""
+    names = (os.path.join(folder, target) for folder in ("", *folders))
+    return target.endswith("|") and not any(map(is_entry, names))
+
+
+def _is_sink(target: str) -> bool:
+    return target.startswith("|") and not is_entry(target)
+
+
 def listed_inputs(inputs: Inputs) -> list[Input]:
     is_one = isinstance(inputs, str | Mapping) or not isinstance(inputs, Iterable)
     given: list[Any] = [inputs] if is_one else [*cast(Iterable[Input], inputs)]
@@ -127,12 +150,12 @@ def _archives_of(item: PathLike) -> list[Archive]:
     name = os.fspath(item)
     is_scp = name.removesuffix(".gz").endswith(".scp")
     # Only a string can be a specifier: a Path, perhaps from a listing, never runs as a command.
-    if isinstance(item, str) and not os.path.exists(name):
+    if isinstance(item, str) and not is_entry(name):
         options, name = _split(name.removeprefix("slf:"), _READ_OPTIONS)
         if options >= {"ark", "scp"}:
             raise InputError(f"{item}: read either `ark:FILE` or `scp:FILE`, not both")
         is_scp = "scp" in options if options else is_scp
-        if name.endswith("|"):
+        if is_command(name):
             return [Archive(name, is_command=True, is_scp=is_scp)]
     if name == "-":
         return [Archive(name, is_scp=is_scp)]
@@ -148,6 +171,10 @@ def _archives_of(item: PathLike) -> list[Archive]:
     path, offset = split_offset(name)
     if os.path.exists(path):
         return [Archive(path, is_scp=is_scp, offset=offset)]
+    if os.path.islink(path):
+        raise InputError(f"{path}: is a link to {os.readlink(path)}, which is missing; restore it")
+    if is_entry(path):
+        raise InputError(f"{path}: cannot be read; check the permissions of its folder")
     if not (found := sorted(glob.glob(name), key=_natural_order)):
         raise InputError(f"{name}: no such file or folder")
     if is_scp:
@@ -158,7 +185,9 @@ def _archives_of(item: PathLike) -> list[Archive]:
 def slf_files(folder: str) -> list[str]:
     """The files of a folder that are named as SLF lattices are, hidden ones aside."""
     paths = glob.glob(os.path.join(glob.escape(folder), "*"))
-    return [p for p in paths if (end := SLF_SUFFIX.search(p)) and end[1] and os.path.isfile(p)]
+    named = (path for path in paths if (end := SLF_SUFFIX.search(path)) and end[1])
+    # A dangling link stays in, so that it is reported.
+    return [path for path in named if os.path.isfile(path) or not os.path.exists(path)]
 
 
 def is_list_folder(path: str) -> bool:
@@ -207,12 +236,12 @@ def _split(specifier: str, known: set[str]) -> tuple[set[str], str]:
 
 def split_offset(target: str) -> tuple[str, int]:
     match = re.fullmatch(r"(.+):([0-9]{1,18})", target)
-    return (match[1], int(match[2])) if match and not os.path.exists(target) else (target, 0)
+    return (match[1], int(match[2])) if match and not is_entry(target) else (target, 0)
 
 
 def read_scp(scp: Archive, *, allow_pipes: bool) -> Iterator[tuple[str, str, Archive]]:
     """Each line's place (for messages), its key, and where its object starts."""
-    for first_line, chunk in text_chunks(scp.blocks(), scp.name):
+    for first_line, chunk in text_chunks(scp.blocks(), scp.name, MAX_RECORD_BYTES):
         for number, line in enumerate(chunk.split(b"\n"), first_line):
             if not (fields := [field.decode() for field in line.strip().split(None, 1)]):
                 continue
@@ -220,7 +249,8 @@ def read_scp(scp: Archive, *, allow_pipes: bool) -> Iterator[tuple[str, str, Arc
             if len(fields) != 2:
                 raise InputError(f"{place}: expected `utterance-id file:offset`")
             key, target = fields
-            if target.endswith("|"):
+            folder = os.path.dirname(scp.name)
+            if is_command(target, folder):
                 if not allow_pipes:
                     raise InputError(
                         f"{place}: holds the command `{target}`; if you trust this file, "
@@ -229,7 +259,7 @@ def read_scp(scp: Archive, *, allow_pipes: bool) -> Iterator[tuple[str, str, Arc
                 yield place, key, Archive(target, is_command=True)
                 continue
             path, offset = split_offset(target)
-            beside = os.path.join(os.path.dirname(scp.name), path)
+            beside = os.path.join(folder, path)
             if not (found := next(filter(os.path.exists, (path, beside)), None)):
                 raise InputError(
                     f"{place}: {path} is neither in the working folder nor beside the scp file"
@@ -269,7 +299,7 @@ class Destination:
 
     @classmethod
     def parse(cls, wspecifier: PathLike) -> "Destination":
-        if not isinstance(wspecifier, str):
+        if not isinstance(wspecifier, str) or ("|" in wspecifier and is_entry(wspecifier)):
             return cls(os.fspath(wspecifier))
         head, colon, folder = (part.strip() for part in wspecifier.partition(":"))
         kind, *more = (option.strip() for option in head.split(","))
@@ -282,7 +312,7 @@ class Destination:
         if not target or target.endswith("|"):
             raise InputError(f"`{wspecifier}` cannot be written; give a file or `ark:| command`")
         if "scp" not in options:
-            return cls(target, None, binary, target.startswith("|"))
+            return cls(target, None, binary, _is_sink(target))
         ark, _, scp = (part.strip() for part in target.partition(","))
         if not (0 <= wspecifier.partition(":")[0].find("ark") < wspecifier.find("scp")) or not scp:
             raise InputError(f"{wspecifier}: write an scp file with `ark,scp:FILE.ark,FILE.scp`")
@@ -332,7 +362,7 @@ class ArchiveWriter:
 def write_archive(to: Destination) -> Iterator[ArchiveWriter]:
     """Files appear only when the block ends without an error."""
     with ExitStack() as stack:
-        scp = stack.enter_context(_open_output(to.scp, to.scp[0] == "|")) if to.scp else None
+        scp = stack.enter_context(_open_output(to.scp, _is_sink(to.scp))) if to.scp else None
         yield ArchiveWriter(to, stack.enter_context(_open_output(to.ark, to.is_command)), scp)
         with together():
             stack.close()

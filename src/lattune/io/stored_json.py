@@ -6,6 +6,7 @@ from typing import Any
 
 from lattune.errors import InputError
 from lattune.io.files import PathLike, read_chunks, write_text
+from lattune.io.limits import whole_text
 
 
 class NewerFormat(InputError):
@@ -18,10 +19,15 @@ def write_json(path: PathLike, kind: str, version: int, content: Mapping[str, An
 
 
 def read_json(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
+    text = whole_text(read_chunks(path), path, f"give a {kind} file that lattune wrote")
     try:
-        content = json.loads(b"".join(chunk for _, chunk in read_chunks(path)))
+        content = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: is not JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path}: is nested too deeply or has too long a number; write it again"
+        ) from None
     if not isinstance(content, dict) or content.get("format") != f"lattune-{kind}":
         raise InputError(f'{path}: is not a {kind} file, which has "format": "lattune-{kind}"')
     check_version(path, content.get("format_version"), newest_version)

@@ -41,7 +41,8 @@ def read_kaldi(
             size += len(block)
             if size < retry_size:
                 continue
-            batch, rest = parser.parse(b"".join(pieces), at_end=False)
+            pieces = [b"".join(pieces)]  # frees the parts
+            batch, rest = parser.parse(pieces[0], at_end=False)
             if batch:
                 yield batch
                 if key is not None:
@@ -52,7 +53,8 @@ def read_kaldi(
                 raise InputError(f"{name}: a lattice is damaged or over 1 GB; {parser.progress}")
     except BrokenStream as error:
         broken = str(error)
-    batch, rest = parser.parse(b"".join(pieces), at_end=broken is None)
+    pieces = [b"".join(pieces)]
+    batch, rest = parser.parse(pieces[0], at_end=broken is None)
     if broken or (rest and not (key and batch)):
         cause = broken or f"{name}: is truncated: it ends in the middle of a lattice"
         raise InputError(f"{cause}; {parser.progress}. Copy or decode it again")
@@ -109,6 +111,8 @@ class _Parser:
             problem += ", which cannot hold a space" * problem.endswith("after the utterance id")
             place = f", line {self.lines + bad_line}" if bad_line else ""
             place += f", utterance {bad_key[:200].decode(errors='replace')}" if bad_key else ""
+            if problem.startswith("it has over"):
+                raise InputError(f"{self.name}{place}: {problem}; prune it first; {self.progress}")
             raise InputError(
                 f"{self.name}{place}: {problem}. The file is damaged or is not a Kaldi lattice "
                 f"archive; {self.progress}"

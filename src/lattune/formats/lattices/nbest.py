@@ -7,7 +7,9 @@ import numpy as np
 
 from lattune.arrays import offsets_of
 from lattune.errors import InputError
+from lattune.formats.lattices.kaldi import MAX_LATTICE_BYTES
 from lattune.io.files import split_fields, text_chunks
+from lattune.io.limits import MAX_RECORD_BYTES, check_idle_lines
 from lattune.lattice.batch import FINAL, Lattices, Topology
 from lattune.lattice.reshape import united
 from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
@@ -15,6 +17,7 @@ from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
 VERSION = 1
 HEADER = f"# lattune-nbest {VERSION}\n"
 
+MAX_ROWS, MAX_WORDS = 1_000_000, 20_000_000  # of one utterance
 _BATCH_ARCS = 1 << 17
 _MAX_COST = float(np.finfo(np.float32).max)
 
@@ -45,8 +48,8 @@ def read_nbest(
         raise InputError(f"{name}: an n-best table holds words; give a words.txt for them")
     lists: dict[str, dict[int, Entry]] = {}
     last_line: dict[str, int] = {}
-    current, arcs = None, 0
-    for number, (key, *fields) in _rows(blocks, name):
+    current, arcs, own_words, own_bytes = None, 0, 0, 0
+    for number, size, (key, *fields) in _rows(blocks, name):
         place = f"{name}, line {number}"
         if key != current:
             if key in last_line:
@@ -57,20 +60,28 @@ def read_nbest(
             if arcs >= _BATCH_ARCS:
                 yield list_lattices(lists, name, symbols, transition_ids)
                 lists, arcs = {}, 0
-            current, lists[key] = key, {}
+            current, lists[key], own_words, own_bytes = key, {}, 0, 0
         last_line[key] = number
         if fields:
             rank, entry = _entry(fields, symbols, place)
             if lists[key].setdefault(rank, entry) is not entry:
                 raise InputError(f"{place}: {key} has rank {rank} twice; give each row its own")
             arcs += len(fields)
+            own_words, own_bytes = own_words + len(entry.labels), own_bytes + size
+            if len(lists[key]) > MAX_ROWS or own_words > MAX_WORDS or own_bytes > MAX_LATTICE_BYTES:
+                raise InputError(
+                    f"{place}: {key} has over {MAX_ROWS:,} rows, {MAX_WORDS:,} words or "
+                    "1 GB; write a shorter list"
+                )
     if lists:
         yield list_lattices(lists, name, symbols, transition_ids)
 
 
-def _rows(blocks: Iterator[bytes], name: str) -> Iterator[tuple[int, list[str]]]:
-    """The lines that are not blank or headers; joined tables have several of those."""
-    for first_line, chunk in text_chunks(blocks, name):
+def _rows(blocks: Iterator[bytes], name: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's line number, length and fields. Joined tables have several headers."""
+    records, key = 0, None
+    for first_line, chunk in text_chunks(blocks, name, MAX_RECORD_BYTES):
+        check_idle_lines(first_line - 1, records, name)
         for number, line in enumerate(chunk.decode().split("\n"), first_line):
             fields = split_fields(line)
             if fields[:2] == ["#", "lattune-nbest"]:
@@ -81,7 +92,8 @@ def _rows(blocks: Iterator[bytes], name: str) -> Iterator[tuple[int, list[str]]]
                         "upgrade lattune"
                     )
             elif fields:
-                yield number, fields
+                records, key = records + (fields != [key]), fields[0]
+                yield number, len(line), fields
 
 
 def _entry(fields: list[str], symbols: SymbolTable, place: str) -> tuple[int, Entry]:

@@ -1,6 +1,5 @@
 """The folder that `recognize` writes, which is a whole first pass."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,10 +28,14 @@ class RecognisedFolder:
             return None
         stored = read_json(record, _KIND, _VERSION)
         numbers = [stored.get(name) for name in ("lmwt", "penalty", "frame_shift_s")]
-        if not all(isinstance(x, int | float) and math.isfinite(x) for x in numbers):
+        if not all(type(x) in (int, float) and abs(x or 0) < 1e30 for x in numbers):
             raise InputError(f"{record}: lmwt, penalty and frame_shift_s must be numbers")
         lmwt, penalty, shift_s = (float(x or 0) for x in numbers)
-        return cls(folder, lmwt, penalty, shift_s, bool(stored.get("has_lectures")))
+        if shift_s <= 0:
+            raise InputError(f"{record}: frame_shift_s is {shift_s:g}; it must be above 0")
+        if (has_lectures := stored.get("has_lectures", False)) not in (True, False):
+            raise InputError(f"{record}: has_lectures must be true or false, without quotes")
+        return cls(folder, lmwt, penalty, shift_s, bool(has_lectures))
 
     @classmethod
     def holding(cls, archives: Sequence[Archive]) -> "RecognisedFolder | None":

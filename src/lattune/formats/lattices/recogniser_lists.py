@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
@@ -14,13 +14,16 @@ from typing import Any, NamedTuple
 
 from lattune.errors import InputError, some
 from lattune.formats.detect import JSON_START, PRINTED_SCORE
-from lattune.io.files import read_chunks, read_lines, text_chunks
+from lattune.io.files import read_chunks, text_chunks
+from lattune.io.limits import whole_text
 from lattune.io.specifiers import JOB_FOLDER, RANK_FOLDER, espnet_jobs, numbered_folders
 from lattune.io.stored_json import check_version
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
+MAX_WORDS, MAX_LINES = 20_000_000, 4_000_000
+_SPLIT = "split the lists, and name all the parts"
 
 _RECORD = '{"id": ..., "hypotheses": [{"text": ..., "score": ...}, ...]}'
 _MAX_SCORE = 3.4028234663852886e38  # lattices hold float32
@@ -42,8 +45,10 @@ Lists = dict[str, list[Hypothesis]]  # by utterance id, in the recogniser's orde
 
 def read_lists(blocks: Iterator[bytes], name: str) -> Lists:
     """Our JSON Lines, the JSON of mlm-scoring, or NeMo's beams."""
-    text = _joined(text_chunks(blocks, name))
-    return _json_lists(text, name) if JSON_START.match(text) else _nemo_lists(text, name)
+    text = whole_text(text_chunks(blocks, name), name, _SPLIT)
+    lists = _json_lists(text, name) if JSON_START.match(text) else _nemo_lists(text, name)
+    _check_words(sum(_words_in(h.text) for ranked in lists.values() for h in ranked), name)
+    return lists
 
 
 def checked_lists(given: Mapping[str, Any]) -> Lists:
@@ -57,8 +62,19 @@ def checked_lists(given: Mapping[str, Any]) -> Lists:
     return lists
 
 
-def _joined(chunks: Iterable[tuple[int, bytes]]) -> str:
-    return "".join(chunk.decode() for _, chunk in chunks)
+def _words_in(text: str) -> int:
+    return text.count(" ") + text.count("\t") + 1
+
+
+def _check_words(words: int, name: object) -> None:
+    if words > MAX_WORDS:
+        raise InputError(f"{name}: has over {MAX_WORDS:,} words; {_SPLIT}")
+
+
+def _lines(text: str, name: object) -> Iterator[tuple[int, str]]:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{name}: has over {MAX_LINES:,} lines; {_SPLIT}")
+    return enumerate(text.split("\n"), 1)
 
 
 def _shown(value: object) -> str:
@@ -207,7 +223,7 @@ def _by_rank(ranks: object, place: str) -> list[Any]:
 
 def _nemo_lists(text: str, name: str) -> Lists:
     beams = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _lines(text, name):
         if line.strip():
             words, tab, score = line.rstrip().rpartition("\t")
             if not tab or "\t" in words:
@@ -281,7 +297,7 @@ def _manifests(name: str) -> tuple[dict[Path, list[str]], list[str]]:
 
 def _manifest_ids(path: Path) -> list[str]:
     ids: dict[str, None] = {}
-    for place, record in _json_values(_joined(read_chunks(path)), str(path)):
+    for place, record in _json_values(whole_text(read_chunks(path), path, _SPLIT), str(path)):
         audio = record.get("audio_filepath") if isinstance(record, dict) else None
         if not isinstance(audio, str):
             raise InputError(f'{place}: has no "audio_filepath"')
@@ -297,10 +313,13 @@ def read_list_folder(path: str) -> Lists:
     if gaps := [f"output.{n - 1}" for n in numbers if n > 1 and n - 1 not in numbers]:
         log.warning(f"{jobs[0].parent}: lacks {some(gaps)}, so utterances may be missing")
     lists: Lists = {}
+    words = 0
     for job in jobs:
         own: Lists = {}
         for rank, (text_file, score_file) in enumerate(_rank_files(job), 1):
             texts, scores = _keyed_lines(text_file), _keyed_lines(score_file)
+            words += sum(_words_in(text) for _, text in texts.values())
+            _check_words(words, path)
             if odd := sorted(texts.keys() ^ scores.keys()):
                 raise InputError(
                     f"{text_file.parent}: only one of text and score has {some(odd)}; "
@@ -338,7 +357,7 @@ def _keyed_lines(path: Path) -> dict[str, tuple[str, str]]:
             f"{path}: is missing, and each rank needs a text and a score; decode this job again"
         )
     lines: dict[str, tuple[str, str]] = {}
-    for number, line in read_lines(path):
+    for number, line in _lines(whole_text(read_chunks(path), path, _SPLIT), path):
         if fields := line.strip().split(maxsplit=1):
             place = f"{path}, line {number}"
             lines[_new_id(fields[0], lines, place)] = place, "".join(fields[1:])

@@ -12,9 +12,12 @@ import numpy as np
 from lattune import _native
 from lattune.arrays import Floats, Ints, Longs, Mask
 from lattune.errors import InputError
+from lattune.formats.lattices.kaldi import MAX_LATTICE_BYTES
 from lattune.io.files import split_fields, text_chunks
+from lattune.io.limits import MAX_RECORD_BYTES, check_idle_lines
 
 MAX_LINES = 20_000_000  # nodes and links of one lattice
+_FEW_LINES = 100_000  # up to here a lattice is read whole, for the sake of exact messages
 
 Fields = dict[str, str]
 COLUMNS = "ISEtalnr"  # as in native/slf.cpp, like the kinds of line
@@ -67,6 +70,8 @@ class SlfText:
     """One lattice as it was written, under the fields' short names."""
 
     name: str
+    first_line: int = 1
+    size_bytes: int = 0
     header: Fields = field(default_factory=dict)
     by_pocketsphinx: bool = False
     words: list[str] = field(default_factory=list)
@@ -113,8 +118,17 @@ class SlfText:
                     f"the header says {name}={count[:40]}, but there are {size} {kind} "
                     "lines; the file is cut short or was edited, so copy it again or fix the count"
                 )
-        if self.size(_NODE) + self.size(_LINK) > MAX_LINES:
-            raise self.error(f"has over {MAX_LINES:,} nodes and links; prune it first")
+
+    def check_limits(self, next_line: int) -> None:
+        size = self.size(_NODE) + self.size(_LINK)
+        check_idle_lines(next_line - self.first_line, size, self.name)
+        if self.size_bytes > MAX_LATTICE_BYTES:
+            raise self.error("is over 1 GB; prune it first")
+        declared = sum(number_of(self.header.get(name, "")) for name in "NL")
+        if size > _FEW_LINES and declared == math.inf:
+            raise self.error("the header lacks a count; give the nodes' as N= and the links' as L=")
+        if size > _FEW_LINES and declared > MAX_LINES:
+            raise self.error(f"its header has over {MAX_LINES:,} nodes and links; prune it first")
 
 
 def number_of(value: str) -> float:
@@ -147,7 +161,7 @@ def parse_slf(blocks: Iterator[bytes], name: str) -> Iterator[SlfText]:
         text.words = words
         return text
 
-    for first_line, chunk in text_chunks(blocks, name):
+    for first_line, chunk in text_chunks(blocks, name, MAX_RECORD_BYTES):
         kinds, begins, cells, word = _native.parse_slf_lines(chunk, table)
         lines = SlfRows(first_line + np.arange(len(kinds)), cells.reshape(len(kinds), -1), word)
         done = 0
@@ -166,19 +180,22 @@ def parse_slf(blocks: Iterator[bytes], name: str) -> Iterator[SlfText]:
                 ]
                 if "W" in fields:
                     word[row] = table.add(f"{'_'.join(split_fields(fields['W']))}\n".encode())[0]
-                if np.isinf(lines.cells[row]).any():
+                if len(text.unusual) < _FEW_LINES and np.isinf(lines.cells[row]).any():
                     text.unusual[first_line + row] = fields
             elif fields:
-                add(slice(done, row))
+                if row > done + 1 or kinds[done] != _OTHER:
+                    add(slice(done, row))
                 done = row
                 is_empty = text.header.get("N") == text.header.get("L") == "0"
                 if any(text.parts.values()) or (is_empty and text.header.keys() & fields.keys()):
                     yield finished()
-                    text = SlfText(name)
+                    text = SlfText(name, first_line + row, -int(begins[row]))
                 text.header |= fields
                 text.by_pocketsphinx = by_pocketsphinx
         add(slice(done, None))
+        text.size_bytes += len(chunk)
         text.check_counts(is_whole=False)
+        text.check_limits(first_line + len(kinds))
     yield finished()
 
 

@@ -17,9 +17,11 @@ from lattune.arrays import Singles
 from lattune.errors import InputError
 from lattune.formats.transcripts.kaldi_data import keyed
 from lattune.io.files import PathLike, read_lines, split_fields
-from lattune.io.specifiers import split_offset
+from lattune.io.limits import MAX_RECORD_BYTES, read_up_to
+from lattune.io.specifiers import is_command, is_entry, split_offset
 
 _UNKNOWN_SIZES = 0, 0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF  # of a WAV that was written to a pipe
+_LEAST_HZ, _MOST_HZ = 1000, 768_000
 
 
 class Recording(NamedTuple):
@@ -31,15 +33,16 @@ def read_wav_scp(path: PathLike, folders: Sequence[Path] = ()) -> dict[str, Reco
     """Relative paths are tried in the working folder, beside the file, then in `folders`."""
     lines = (
         (number, [fields[0], line.partition(fields[0])[2].strip()])
-        for number, line in read_lines(path)
+        for number, line in read_lines(path, MAX_RECORD_BYTES)
         if (fields := split_fields(line))
     )
     found, bases = {}, (Path.cwd(), Path(path).absolute().parent, *folders)
     for number, key, (target,) in keyed(lines, path):
         if not target:
             raise InputError(f"{path}, line {number}: expected `recording file`")
-        tried = () if target.endswith("|") else (str(base / target) for base in bases)
-        whole = next((one for one in tried if os.path.isfile(split_offset(one)[0])), target)
+        tried = [str(base / target) for base in bases]
+        usable = [one for one in tried if os.path.isfile(split_offset(one)[0])]
+        whole = next(iter(usable or filter(os.path.islink, tried)), target)
         found[key] = Recording(whole, f"{path}, line {number}: {target}")
     return found
 
@@ -61,6 +64,8 @@ class Sound:
         samples = both.mean(1) if channel is None or channel >= both.shape[1] else both[:, channel]
         if rate_hz == self.rate_hz or not len(samples):
             return samples
+        if not _LEAST_HZ <= self.rate_hz <= _MOST_HZ:  # the result or the filter would be huge
+            raise InputError(f"has a sample rate of {self.rate_hz:,} Hz; correct its header")
         from scipy.signal import resample_poly
 
         return resample_poly(samples, rate_hz, self.rate_hz)
@@ -89,19 +94,21 @@ class Sounds:
 
     def _source(self, target: str) -> str | IO[bytes]:
         path, offset = split_offset(target)
-        is_command = target.endswith("|") and not os.path.isfile(target)
-        if not (is_command or os.path.isfile(path)):
+        runs = is_command(target)
+        if not (runs or os.path.isfile(path)):
+            if is_entry(path):
+                raise InputError("is a folder or a dangling link; name an audio file")
             raise InputError("is neither in the working folder nor beside the scp file")
-        if is_command and not self._allow_pipes:
+        if runs and not self._allow_pipes:
             raise InputError("is a command; if you trust this file, pass --allow-pipes to run it")
-        if not (is_command or offset):
+        if not (runs or offset):
             if not os.path.getsize(path):
                 raise InputError("is empty")
             with open(path, "rb") as file:
                 if _unsized_at(file) is None:
                     return path
         if not self._copied or self._copied[0] != target:
-            self._copied = target, _copy(target if is_command else None, path, offset)
+            self._copied = target, _copy(target if runs else None, path, offset)
         self._copied[1].seek(0)
         return self._copied[1]
 
@@ -117,7 +124,7 @@ def _copy(command: str | None, path: str, offset: int) -> IO[bytes]:
             file.seek(offset)
             copy.write(head := file.read(8))
             if offset and len(head) == 8:  # other recordings follow
-                copy.write(file.read(struct.unpack("<I", head[4:])[0]))
+                copy.writelines(read_up_to(file, struct.unpack("<I", head[4:])[0]))
             else:
                 shutil.copyfileobj(file, copy)
     size = copy.seek(0, os.SEEK_END)

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from lattune.errors import InputError, some
-from lattune.io.files import PathLike, read_lines, split_fields
+from lattune.io.files import PathLike, read_chunks, split_fields
+from lattune.io.limits import MAX_RECORD_BYTES, whole_text
 
 TokenList = PathLike | Sequence[str] | Mapping[str, int]
-_MOST_TOKENS = 1 << 20
+_MOST_TOKENS, _MOST_BYTES = 1 << 20, 1 << 26
+_BLANK = " \t\f\v"
+_REMEDY = "give the model's vocab.json or tokens.txt"
 
 
 def tokens_of(given: TokenList) -> list[str]:
@@ -22,34 +25,39 @@ def tokens_of(given: TokenList) -> list[str]:
     if isinstance(content, dict) and (added := path.with_name("added_tokens.json")).is_file():
         more = _read(added)
         content |= more if isinstance(more, dict) else {}
-    return _listed(content, path)
+    try:
+        return _listed(content, path)
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply; {_REMEDY}") from None
 
 
 def _read(path: Path) -> Any:
-    lines = []
-    for number, line in read_lines(path):
-        if number > _MOST_TOKENS:
-            raise InputError(f"{path}: has over {_MOST_TOKENS:,} lines, too many for tokens")
-        lines.append(line)
-    text = "\n".join(lines).strip()
+    whole = whole_text(read_chunks(path), path, _REMEDY, _MOST_BYTES)
+    text = whole.strip()
     if text[:1] == "{" or (text[:1] == "[" and text[1:].lstrip()[:1] in '"]'):
         try:
             return json.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: is not JSON: {error}") from None
-    rows = [split_fields(line) for line in lines if line.strip()]
-    if rows and all(row[-1].isdecimal() for row in rows) and sum(len(r) != 2 for r in rows) < 2:
+    lines = whole.split("\n", _MOST_TOKENS)
+    if lines[-1] or max(map(len, lines)) > MAX_RECORD_BYTES:
+        raise InputError(f"{path}: has over {_MOST_TOKENS:,} lines, or a huge one; {_REMEDY}")
+    # Only ASCII spaces are blank: U+3000 and the no-break space are tokens of some models.
+    filled = [line for line in lines if line.strip(_BLANK)]
+    rows = [split_fields(line)[:3] for line in filled]
+    is_numbered = all(row[-1].isdecimal() and len(row[-1]) < 19 and len(row) < 3 for row in rows)
+    if rows and is_numbered and sum(len(row) != 2 for row in rows) < 2:
         if sorted(int(row[-1]) for row in rows) == list(range(len(rows))):  # a lone id is a space's
             return {row[0] if row[1:] else " ": int(row[-1]) for row in rows}
         if len(rows) > 1:
             raise InputError(f"{path}: its ids must count from 0, with none left out or repeated")
-    if any(len(row) > 1 for row in rows) and not all("\t" in one for one in lines if one.strip()):
+    if any(len(row) > 1 for row in rows) and not all("\t" in one for one in filled):
         raise InputError(f"{path}: expected vocab.json, or a token a line with or without its id")
     has_delimiter = any(row[0][0] in "|▁" or row[0] == "<space>" for row in rows)
     return [
         line.strip(" \t").split("\t")[0] or " "
         for line in lines
-        if line.strip() or (line == " " and not has_delimiter)
+        if line.strip(_BLANK) or (line == " " and not has_delimiter)
     ]
 
 
