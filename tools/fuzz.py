@@ -1,224 +1,186 @@
-"""Fuzz the native parsers under AddressSanitizer and UndefinedBehaviorSanitizer.
+"""Fuzz our parsers with atheris, under AddressSanitizer and UndefinedBehaviorSanitizer.
 
-    python tools/fuzz.py [PARSER...] [--seconds 600] [--seed 0]
-
-It builds a sanitized extension with g++ in build/fuzz, and mutates small valid files. A mutant
-that draws a new kind of answer joins the corpus. Most mutants go straight to the kernel; some go
-through the whole reader, which must give a result or an InputError. Needs Linux and nanobind.
+Coverage of both the Python and the C++ guides it. Anything but a result or an InputError is a
+finding, and is saved in WORK/findings. Needs Linux, clang and `pip install ".[fuzz]"`.
 """
 
 import argparse
-import contextlib
-import faulthandler
-import importlib
+import hashlib
+import importlib.util
 import logging
 import os
-import random
 import re
+import signal
 import struct
 import subprocess
 import sys
+import sysconfig
+import tempfile
 import time
-from collections.abc import Callable
+import traceback
+import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+
+from fuzz_targets import TARGETS
 
 ROOT = Path(__file__).resolve().parents[1]
-BUILD = ROOT / "build" / "fuzz"
-PARSERS = ("lattices", "arpa", "counts", "text", "fst")
-FLAGS = "-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
-HANG_S = 120
+PARSER_SOURCE = re.compile(r'm\.def\("(parse_|tokenize)|NB_MODULE')
+PARSER_PACKAGES = "io", "formats", "normalization", "wfst"
+SANITIZE = (
+    "-O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS -fno-sanitize-recover=all "
+    "-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize=vptr,function"
+)
+LIMITS = "-max_len=8192", "-timeout=60", "-rss_limit_mb=3000"
+# Values that mutation seldom reaches. The words of a target's seeds join them.
 TOKENS = [
-    *b"<s> </s> <DOC </DOC> > #0 \\end\\ \\2-grams:".split(),
-    *b"nan inf -inf Infinity 1e999 -0 . - , _ ,,".split(),
-    *(str(n).encode() for n in (0, -1, 2**26, 2**31 - 1, 2**31, 2**32, 2**63, 10**30)),
-    *(struct.pack("<i", n) for n in (0, 1, -1, -2, 2**26, 2**31 - 1, -(2**31))),
+    *b"nan inf -inf Infinity 1e999 1e-999 -0 null true [] {} \\u0000 \\ud800".split(),
+    *(str(n).encode() for n in (-1, 2**26, 2**31 - 1, 2**31, 2**32, 2**63, 10**30)),
+    *(struct.pack("<i", n) for n in (-1, -2, 2**26, 2**31 - 1, -(2**31))),
     *(struct.pack("<q", n) for n in (-1, 2**31, 2**40, 2**62, 2**63 - 1)),
     *(struct.pack("<f", float(x)) for x in ("inf", "-inf", "nan", "3e38")),
-    *(b" ", b"\t", b"\n", b"\n\n", b"\r", b"\0", b"\0B", b"\xff"),
+    *(char.encode() for char in "\ufeff\xa0\x85\u2028\u3000\u0663²İ\r\x1a\x1c"),
 ]
 
 
-class Target(NamedTuple):
-    kernel: Callable[[bytes], object]  # returns a summary of what the kernel made of it
-    reader: Callable[[bytes], object]
-
-
-def build() -> None:
+def build(work: Path) -> Path:
+    """An extension of the parsers alone. Each object is named after what it was made of."""
     import nanobind
 
-    configure = [
-        "cmake",
-        "-S",
-        ROOT,
-        "-B",
-        BUILD,
-        f"-DCMAKE_CXX_FLAGS={FLAGS} -D_GLIBCXX_ASSERTIONS",
-    ]
-    configure += [f"-DPython_EXECUTABLE={sys.executable}", f"-Dnanobind_DIR={nanobind.cmake_dir()}"]
-    for command in (configure, ["cmake", "--build", BUILD, "-j", "2"]):
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    (folder := work / "build").mkdir(parents=True, exist_ok=True)
+    native, library = ROOT / "src/native", Path(nanobind.source_dir())
+    includes = sysconfig.get_path("include"), nanobind.include_dir()
+    command = ["clang++", "-std=c++17", "-fPIC", "-fvisibility=hidden", "-DNB_DOMAIN=fuzz"]
+    command += [f"-I{path}" for path in (*includes, library.parent / "ext/robin_map/include")]
+
+    def text_of(file: Path) -> str:
+        headers = re.findall(r'#include "(.+)"', text := file.read_text())
+        return text + "".join(text_of(file.with_name(name)) for name in headers)
+
+    def made(name: str, content: str, *arguments: object) -> Path:
+        key = hashlib.sha256(f"{command}{content}".encode()).hexdigest()[:16]
+        if not (out := folder / f"{key}-{name}").exists():
+            print(f"building {name}", file=sys.stderr)
+            subprocess.run([*command, *map(str, arguments), "-o", f"{out}.new"], check=True)
+            os.replace(f"{out}.new", out)
+        return out
+
+    objects = [made("nanobind.o", nanobind.__version__, "-c", library / "nb_combined.cpp")]
+    for source in sorted(native.glob("*.cpp")):
+        if PARSER_SOURCE.search(source.read_text()):
+            content = SANITIZE + nanobind.__version__ + text_of(source)
+            objects.append(made(f"{source.stem}.o", content, *SANITIZE.split(), "-c", source))
+    return made("parsers.so", str(objects), "-shared", *objects)
 
 
-def write_seeds() -> None:
-    import lattune
+def fuzz(name: str, extension: str, work: Path, seconds: float, seed: int) -> None:
+    """Runs in a process that has the sanitizers' runtime loaded, and does not return."""
+    import atheris
 
-    folder = BUILD / "seeds"
-    folder.mkdir(exist_ok=True)
-    text = "<DOC one>\na b a longer-than-eight b\n<s> b é </s>\n\n</DOC>\na b\n"
-    (folder / "text.txt").write_text(text)
-    (folder / "words").write_text("<eps> 0\na 1\nb 2\nlonger-than-eight 3\né 4\n#0 5\n")
-    lattune.count([folder / "text.txt"], folder / "counts.txt")
-    lm = lattune.build([folder / "text.txt"])
-    lm.save(folder / "arpa.txt")
-    lattune.compile_lm(lm, folder / "words", out=folder / "fst.fst")
-    lattice = "u1\n0 2 1 1.5,2,1_2\n0 1 0 0,0,\n2 1 2 -1,3e1,7\n1 0.5,1,3_3\n\nu2\n\nu3\n0\n\n"
-    (folder / "lattices.txt").write_text(lattice)
-    (folder / "lattices.words").write_text("u1\n0 1 a 1,2,3\n1 2 é 0,0,\n2\n\n")
-    (batch,) = lattune.read_lattices(folder / "lattices.txt")
-    for options, form in (("ark", "compact"), ("ark", "lattice"), ("ark,t", "lattice")):
-        with lattune.write_lattices(
-            f"{options}:{folder}/lattices.{options}{form}", form=form
-        ) as out:
-            out.write(batch)
+    from lattune import _native
+
+    sanitized = importlib.util.module_from_spec(
+        spec := importlib.util.spec_from_file_location("_native", extension)
+    )
+    spec.loader.exec_module(sanitized)
+    vars(_native).update({k: v for k, v in vars(sanitized).items() if not k.startswith("_")})
+    target, places, deadline = TARGETS[name], set(), None
+
+    def attempt(data: bytes) -> None:
+        nonlocal deadline
+        deadline = deadline or time.process_time() + seconds
+        try:
+            target.run(data, Path.cwd())
+        except Exception as error:  # the search goes on, and each place is reported once
+            frames = traceback.extract_tb(error.__traceback__)
+            last = [frames[0], *(f for f in frames if "/lattune/" in f.filename)][-1]
+            place = f"{name}-{type(error).__name__}-{Path(last.filename).stem}-{last.lineno}"
+            if place not in places:
+                places.add(place)
+                (finding := work / "findings" / place).write_bytes(data)
+                print(f"{traceback.format_exc()}Test unit written to {finding}", file=sys.stderr)
+        if time.process_time() > deadline:
+            signal.raise_signal(signal.SIGUSR1)  # libFuzzer prints its figures and exits
+
+    files = (f for p in PARSER_PACKAGES for f in (ROOT / "src/lattune" / p).rglob("[!_]*.py"))
+    modules = [".".join(file.relative_to(ROOT / "src").with_suffix("").parts) for file in files]
+    logging.disable()
+    warnings.simplefilter("error", RuntimeWarning)
+    with atheris.instrument_imports(include=modules):
+        for data in target.inputs():  # imports are slow, and are not counted
+            target.run(data, Path.cwd())
+        flags = f"-seed={seed}", f"-artifact_prefix={work}/findings/{name}-", "-dict=../tokens"
+        corpus = str(work / "corpus" / name)
+        atheris.Setup([sys.argv[0], corpus, *flags, *LIMITS, "-print_final_stats=1"], attempt)
+        began = time.process_time()
+        print(f"CPU seconds at the start: {began}", file=sys.stderr)
+        atheris.Fuzz()
 
 
-def targets(native: Any) -> dict[str, Target]:
-    from lattune.formats.lattices.kaldi import read_kaldi
-    from lattune.formats.lattices.symbols import read_symbols
-    from lattune.formats.lm.arpa import parse_arpa
-    from lattune.formats.lm.counts import parse_counts
-    from lattune.formats.text.corpus import parse_corpus
-    from lattune.io.files import text_chunks
-    from lattune.wfst.openfst import decode_fst
+def supervise(name: str, extension: Path, work: Path, seconds: float, seed: int) -> bool:
+    """Fuzzes one target in a process of its own and prints its row. False if it has findings."""
+    import atheris
 
-    symbols = read_symbols(BUILD / "seeds" / "words")
-
-    def lattices(data: bytes) -> object:
-        flags = [bool(len(data) & bit) for bit in (1, 2, 4)]
-        parsed = native.parse_lattices(data, flags[0], 99, flags[1], flags[2], 2**26)
-        return min(len(parsed[0]), 4), parsed[6]
-
-    def arpa(data: bytes) -> object:
-        table = native.WordTable()
-        sections = (data + b"\n").split(b"-grams:")[1:] or [data + b"\n"]
-        bodies = (section.partition(b"\n\\")[0] + b"\n" for section in sections[:5])
-        return tuple(
-            native.parse_arpa_lines(body, n, table)[3] < 0 for n, body in enumerate(bodies, 1)
-        )
-
-    def counts(data: bytes) -> object:
-        _, lengths, _, bad = native.parse_value_lines(data + b"\n", native.WordTable())
-        return len(lengths).bit_length(), bad < 0
-
-    def text(data: bytes) -> object:
-        tokens, words, marks = native.tokenize(data + b"\n")
-        return len(tokens).bit_length(), len(native.WordTable().add(words)).bit_length(), len(marks)
-
-    def fst(data: bytes) -> object:
-        (states,) = struct.unpack_from("<Q", data.ljust(66), 50)  # in the header of a vector FST
-        return len(native.parse_vector_fst(data, 66, states % 2**63)[0])
-
-    def chunks(data: bytes) -> Any:
-        return text_chunks(iter([data]), "input")
-
-    def halves(data: bytes) -> Any:
-        return iter([data[: len(data) // 2], data[len(data) // 2 :]])
-
-    return {
-        "lattices": Target(
-            lattices, lambda data: list(read_kaldi(halves(data), "input", symbols, True))
-        ),
-        "arpa": Target(arpa, lambda data: parse_arpa(chunks(data), "input", 1)),
-        "counts": Target(counts, lambda data: parse_counts(chunks(data), "input")),
-        "text": Target(text, lambda data: parse_corpus((c for _, c in chunks(data)), "input", 1)),
-        "fst": Target(fst, lambda data: decode_fst(data, symbols, "input")),
+    for folder in (corpus := work / "corpus" / name), work / "findings", work / "logs":
+        folder.mkdir(parents=True, exist_ok=True)
+    for data in (seeds := TARGETS[name].inputs()):
+        (corpus / hashlib.sha1(data).hexdigest()).write_bytes(data)
+    tokens = {*TOKENS, *(w for data in seeds for w in re.findall(rb"[!-~]{2,24}", data[1:]))}
+    environment = os.environ | {
+        "LD_PRELOAD": f"{atheris.path()}/asan_with_fuzzer.so",
+        "PYTHONMALLOC": "malloc",  # so that every bytes object has guards of its own
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:allocator_may_return_null=1",
+        "UBSAN_OPTIONS": "print_stacktrace=1",
+        "OPENBLAS_NUM_THREADS": "1",
     }
+    command = [sys.executable, Path(__file__).resolve(), name, f"--extension={extension}"]
+    command += [f"--work={work}", f"--seconds={seconds}", f"--seed={seed}"]
+    before, log = os.times(), work / "logs" / f"{name}.log"
+    with tempfile.TemporaryDirectory() as scratch, open(log, "w") as out:
+        escaped = ("".join(f"\\x{byte:02x}" for byte in token) for token in sorted(tokens))
+        Path(scratch, "tokens").write_text("".join(f'"{token}"\n' for token in escaped))
+        (here := Path(scratch, "input")).mkdir()
+        status = subprocess.call(
+            command, cwd=here, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=out
+        )
+    cpu_s, text = sum(os.times()[2:4]) - sum(before[2:4]), log.read_text(errors="replace")
 
+    def last(pattern: str) -> float:
+        return float([0, *re.findall(pattern, text)][-1])
 
-def mutated(corpus: list[bytes], draw: random.Random) -> bytes:
-    data = bytearray(draw.choice(corpus))
-    for _ in range(1 << draw.randrange(3)):
-        at, kind = draw.randrange(len(data) + 1), draw.randrange(7)
-        if kind < 3:  # overwrite, or insert
-            token = draw.choice(TOKENS)
-            data[at : at + len(token) * (kind > 0)] = token
-        elif kind == 3:
-            data[at : at + 1] = draw.randbytes(1)
-        elif kind == 4:
-            del data[at : at + (1 << draw.randrange(10))]
-        elif kind == 5:
-            data[at : at + 1] = bytes([draw.choice(b"0123456789\0\1\2\3")])
-        else:
-            other = draw.choice(corpus)
-            begin = draw.randrange(len(other) + 1)
-            data[at:at] = other[begin : begin + draw.randrange(80)] * draw.choice((1, 1, 40))
-    return bytes(data[:16384])
-
-
-def fuzz(name: str, seconds: float, seed: int) -> None:
-    """Runs in a process that has the sanitizers' runtime loaded."""
-    sys.path.insert(0, str(BUILD))
-    native = sys.modules["lattune._native"] = importlib.import_module("_native")
-    import lattune
-
-    lattune._native = native  # type: ignore[attr-defined]
-    target, draw = targets(native)[name], random.Random(seed)
-    seeds = [file.read_bytes() for file in sorted((BUILD / "seeds").glob(f"{name}.*"))]
-    for data in seeds:
-        target.reader(data)
-    corpus, answers, runs = seeds * 20, set(), 0
-    began = time.process_time()
-    with open(BUILD / f"{name}.last-input", "wb", buffering=0) as last:
-        while time.process_time() - began < seconds:
-            faulthandler.dump_traceback_later(HANG_S, exit=True)
-            for _ in range(200):
-                data, runs = mutated(corpus, draw), runs + 1
-                os.pwrite(last.fileno(), struct.pack("<I", len(data)) + data, 0)
-                try:
-                    answer = target.kernel(data)
-                except ValueError as error:
-                    answer = re.sub(r"\d+", "", str(error))
-                if is_new := answer not in answers and len(answers) < 500:
-                    answers.add(answer)
-                    corpus.append(data)
-                if is_new or runs % 8 == 0:
-                    with contextlib.suppress(lattune.InputError):
-                        target.reader(data)
-    print(f"{name}: {runs:,} inputs in {seconds:g} s of CPU time, no fault")
+    runs, edges = last(r"number_of_executed_units: *(\d+)"), last(r" cov: (\d+)")
+    start_s = last(r"CPU seconds at the start: (\S+)")
+    findings = re.findall(r"Test unit written to (.+)", text)
+    row = f"{name:<12}{runs:>12,.0f}{edges:>8,.0f}{cpu_s - start_s:>8.0f}{start_s:>10.0f}"
+    print(f"{row}{len(findings):>10}", *findings, sep="\n  ", flush=True)
+    if failed := bool(status or findings):
+        print(f"  exit status {status}; see {log}", flush=True)
+    return not failed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parsers", nargs="*", metavar="PARSER", help=f"any of {', '.join(PARSERS)}")
-    parser.add_argument("--seconds", type=float, default=600, help="of CPU time, per parser")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("targets", nargs="*", metavar="TARGET", help=f"of {', '.join(TARGETS)}")
+    parser.add_argument("--seconds", type=float, default=600, help="of CPU time, per target")
+    parser.add_argument("--seed", type=int, default=0, help="0 draws one")
+    parser.add_argument(
+        "--work", type=Path, default=ROOT / "build/fuzz", help="keeps the build and the corpora"
+    )
+    parser.add_argument("--replay", type=Path, metavar="FINDING", help="run it without sanitizers")
+    parser.add_argument("--extension", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    logging.disable()
-    if arguments.worker:
-        return fuzz(arguments.parsers[0], arguments.seconds, arguments.seed)
-    build()
-    write_seeds()
-    runtimes = [
-        subprocess.check_output(["g++", f"-print-file-name={library}"], text=True).strip()
-        for library in ("libasan.so", "libstdc++.so")
-    ]
-    environment = os.environ | {
-        "LD_PRELOAD": " ".join(runtimes),
-        "PYTHONMALLOC": "malloc",  # so that every bytes object has guards of its own
-        "ASAN_OPTIONS": "detect_leaks=0:max_allocation_size_mb=1024:malloc_context_size=0",
-        "OPENBLAS_NUM_THREADS": "1",
-    }
-    for name in arguments.parsers or PARSERS:
-        options = f"--seconds={arguments.seconds}", f"--seed={arguments.seed}"
-        if subprocess.run(
-            [sys.executable, __file__, name, "--worker", *options], env=environment
-        ).returncode:
-            sys.exit(
-                f"{name} failed on the input in {BUILD}/{name}.last-input, after its 4-byte length"
-            )
-    return None
+    if unknown := set(arguments.targets) - set(TARGETS):
+        parser.error(f"there is no target {min(unknown)}; choose from {', '.join(TARGETS)}")
+    settings = arguments.work.resolve(), arguments.seconds, arguments.seed
+    if finding := arguments.replay:
+        with tempfile.TemporaryDirectory() as scratch:
+            TARGETS[finding.name.partition("-")[0]].run(finding.read_bytes(), Path(scratch))
+    elif arguments.extension:
+        fuzz(arguments.targets[0], arguments.extension, *settings)
+    else:
+        extension = build(settings[0])
+        print("target        executions   edges   CPU s  start-up  findings", flush=True)
+        clean = [supervise(name, extension, *settings) for name in arguments.targets or TARGETS]
+        sys.exit(not all(clean))
 
 
 if __name__ == "__main__":
