@@ -25,7 +25,6 @@ from fuzz_targets import TARGETS
 
 ROOT = Path(__file__).resolve().parents[1]
 PARSER_SOURCE = re.compile(r'm\.def\("(parse_|tokenize)|NB_MODULE')
-PARSER_PACKAGES = "io", "formats", "normalization", "wfst"
 SANITIZE = (
     "-O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS -fno-sanitize-recover=all "
     "-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize=vptr,function"
@@ -101,11 +100,9 @@ def fuzz(name: str, extension: str, work: Path, seconds: float, seed: int) -> No
         if time.process_time() > deadline:
             signal.raise_signal(signal.SIGUSR1)  # libFuzzer prints its figures and exits
 
-    files = (f for p in PARSER_PACKAGES for f in (ROOT / "src/lattune" / p).rglob("[!_]*.py"))
-    modules = [".".join(file.relative_to(ROOT / "src").with_suffix("").parts) for file in files]
     logging.disable()
     warnings.simplefilter("error", RuntimeWarning)
-    with atheris.instrument_imports(include=modules):
+    with atheris.instrument_imports(include=["lattune"]):
         for data in target.inputs():  # imports are slow, and are not counted
             target.run(data, Path.cwd())
         flags = f"-seed={seed}", f"-artifact_prefix={work}/findings/{name}-", "-dict=../tokens"
@@ -128,14 +125,15 @@ def supervise(name: str, extension: Path, work: Path, seconds: float, seed: int)
     environment = os.environ | {
         "LD_PRELOAD": f"{atheris.path()}/asan_with_fuzzer.so",
         "PYTHONMALLOC": "malloc",  # so that every bytes object has guards of its own
-        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:allocator_may_return_null=1",
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:quarantine_size_mb=8",
         "UBSAN_OPTIONS": "print_stacktrace=1",
         "OPENBLAS_NUM_THREADS": "1",
     }
     command = [sys.executable, Path(__file__).resolve(), name, f"--extension={extension}"]
     command += [f"--work={work}", f"--seconds={seconds}", f"--seed={seed}"]
     before, log = os.times(), work / "logs" / f"{name}.log"
-    with tempfile.TemporaryDirectory() as scratch, open(log, "w") as out:
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(dir=memory) as scratch, open(log, "w") as out:
         escaped = ("".join(f"\\x{byte:02x}" for byte in token) for token in sorted(tokens))
         Path(scratch, "tokens").write_text("".join(f'"{token}"\n' for token in escaped))
         (here := Path(scratch, "input")).mkdir()

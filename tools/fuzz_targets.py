@@ -222,18 +222,23 @@ VTT = "WEBVTT\n\nNOTE x\n\n00:01.000 --> 00:02.500 align:start\n<v Al>A &amp; b\
         "x.trn": "a { b / c d } (é) (s-u)\n(s-v)\n",
         "x.stm": STM,
         "x.ctm": CTM,
+        "whisper.json": '{"text": " A b.", "segments": [{"start": 0, "end": 1, "text": " A b."}]}',
+        "nemo.json": '{"audio_filepath": "u.wav", "offset": 2, "text": "a", "pred_text": "b"}\n',
+        "recogs.txt": "u:\tref=['a', \"b's\"]\nu:\thyp=['a']\nu:\ttimestamp_hyp=[0.1]\n",
+        "x.srt": SRT,
+        "x.vtt": VTT,
     }
 )
 def transcripts(path):
     ref = hyp = path
     if path.suffix == ".stm":
-        (hyp := path.with_name("partner.ctm")).write_text("u A 0.1 0.4 a\n")
+        (hyp := path.with_name("partner.ctm")).write_text("u A 0.1 0.4 a 0.9\n")
     elif path.suffix == ".ctm":
         (ref := path.with_name("partner.stm")).write_text(STM)
     elif path.suffix == ".trn":
         (hyp := path.with_name("partner.trn")).write_text("a b (s-u)\n")
     with suppress(lattune.InputError):
-        lattune.wer(ref, hyp, unit="char", drop_tags=True, ignore_case=True)
+        lattune.wer(ref, hyp, unit="char", drop_tags=True, ignore_case=True, drop_punctuation=True)
     lattune.wer(ref, hyp)
 
 

@@ -62,6 +62,13 @@ def test_damaged_matrices(tmp_path, content, fact):
         matrix(tmp_path / "e")
 
 
+def test_a_zip_member_without_a_name(tmp_path):
+    np.savez(path := tmp_path / "e.npz", u=np.zeros((1, 1)))
+    path.write_bytes(path.read_bytes().replace(b"u.npy", b"\0.npy"))
+    with pytest.raises(InputError, match="savez"):
+        matrix(path)
+
+
 def test_a_token_may_be_a_wide_space(tmp_path):
     names = ["<blk>", "\u3000", "\xa0", "a"]
     (tmp_path / "t").write_text("\n".join(names), "utf-8")

@@ -93,7 +93,7 @@ def _is_plain(archive: Archive, magic: bytes) -> bool:
 
 def _zipped(source: str | IO[bytes], name: str) -> Iterator[Matrix]:
     with _blaming(name), zipfile.ZipFile(source) as held:
-        members = [one for one in held.infolist() if not one.is_dir()]
+        members = [one for one in held.infolist() if not one.filename.endswith("/")]
         if not all(
             one.filename.endswith(".npy") and one.compress_type in _PACKED for one in members
         ):
