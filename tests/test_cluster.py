@@ -108,3 +108,16 @@ def test_without_dask_only_a_scheduler_is_refused(cli, tmp_path, monkeypatch):
     flags = "build", BOOK, "-o", tmp_path / "lm"
     assert "`cluster` extra" in cli(*flags, "--scheduler", "tcp://127.0.0.1:1", status=2).err
     cli(*flags, "--memory", "1G")
+
+
+def test_a_scheduler_with_no_workers_is_given_up(cli, module, tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with (
+        module("distributed").LocalCluster(n_workers=0, protocol="tcp://", **options) as empty,
+        module("dask").config.set({"distributed.scheduler.no-workers-timeout": "50ms"}),
+    ):
+        flags = "--scheduler", empty.scheduler_address, "-o", tmp_path / "lm"
+        waiting, *_, error = cli("build", BOOK, *flags, status=2).err.splitlines()
+    assert "no workers" in waiting
+    assert f"dask worker {flags[1]}" in error
+    assert not (tmp_path / "lm").exists()

@@ -1,6 +1,8 @@
 """Spreading work over a Dask cluster, when the caller has named one."""
 
+import logging
 import pickle
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -11,9 +13,12 @@ from typing import Any
 from lattune.errors import InputError
 from lattune.parallel import Item, Result, map_ordered
 
+log = logging.getLogger(__name__)
+
 Mapper = Callable[[Iterable[Item], int | None], Iterator[Result]]
 
 _client: ContextVar[Any] = ContextVar("client", default=None)
+_POLL_S, _PATIENCE_S = 2.0, 60.0  # a scheduler that starts workers on demand needs some time
 
 
 @contextmanager
@@ -83,9 +88,9 @@ def shipped(work: Callable[[Item], Result]) -> Iterator[Mapper[Item, Result]]:
             for item in items:
                 pending.append(client.submit(call, name, pickle.dumps(item), pure=False))
                 while len(pending) > 2 * max(1, sum(client.nthreads().values())):
-                    yield _result(pending.popleft())
+                    yield _result(client, pending.popleft())
             while pending:
-                yield _result(pending.popleft())
+                yield _result(client, pending.popleft())
         finally:
             with suppress(OSError):
                 client.cancel(list(pending))
@@ -97,12 +102,37 @@ def shipped(work: Callable[[Item], Result]) -> Iterator[Mapper[Item, Result]]:
             client.unregister_worker_plugin(name)
 
 
-def _result(future: Any) -> Any:
+def _wait(client: Any, future: Any) -> None:
+    """For as long as there are workers. Dask's own setting says how long without any."""
+    import dask.config
+    from dask.utils import parse_timedelta
+
+    setting = dask.config.get("distributed.scheduler.no-workers-timeout", None)
+    patience_s, since = parse_timedelta(setting) or _PATIENCE_S, None
+    while True:
+        with suppress(TimeoutError):
+            future.exception(timeout=min(_POLL_S, patience_s))
+            return
+        address = client.scheduler.address
+        if client.nthreads():
+            since = None
+        elif since is None:
+            since = time.monotonic()
+            log.warning(f"{address}: has no workers; waiting up to {patience_s:g} s for one")
+        elif time.monotonic() - since >= patience_s:
+            raise InputError(
+                f"{address}: has had no workers for {patience_s:g} s; start some with `dask worker "
+                f"{address}`, or to wait set DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT=1h"
+            )
+
+
+def _result(client: Any, future: Any) -> Any:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
 
     try:
+        _wait(client, future)
         return pickle.loads(future.result())
     except KilledWorker:
         raise InputError("one task killed several workers in turn; give them more memory") from None
