@@ -102,3 +102,13 @@ def test_real_decodes_fit_their_own_lm(data, caplog, folder, lattices, old_lm):
     lattune.rescore(folder / lattices, words, folder / old_lm, lm)
     assert not doubts_of_the_old_lm(caplog)
     assert "words.txt" not in caplog.text
+
+
+def test_a_flat_lm_is_no_sign_of_a_wrong_words_txt(cli, tmp_path):
+    lattice = "0 1 1 1.79,10,1\n0 1 2 1.79,11,1\n1 2 3 1.79,5,1\n2 0.69,0,\n\n"
+    (tmp_path / "lat").write_text("".join(f"u{i}\n{lattice}" for i in range(120)))
+    (tmp_path / "words").write_text("<eps> 0\na 1\nb 2\nc 3\n#0 4\n<s> 5\n</s> 6\n")
+    grams = "-99 <s>\n-0.30103 </s>\n" + "".join(f"-0.778151 {word}\n" for word in "abc")
+    (lm := tmp_path / "lm").write_text(f"\\data\\\nngram 1=5\n\n\\1-grams:\n{grams}\n\\end\\\n")
+    flags = "--words", tmp_path / "words", "--old-lm", lm, "--lm", lm
+    assert not cli("rescore", tmp_path / "lat", *flags).err

@@ -62,7 +62,9 @@ def mismatches(bound: BoundLattices, new_lm: NewLm) -> dict[str, str]:
     known = arcs[rescored & is_word & ~is_missing]
     if len(known) >= _MIN_WORDS * _DRAWS:
         cost = float(np.median(columns[NGRAM][known]))
-        if cost > math.log(len(new_lm.index.vocabulary)):
+        # A flat LM, as of digits, is at chance less its sentence ends; the old one is then too.
+        is_explained = not found and cost < np.median(columns[OLD_LM][known]) + math.log(2)
+        if cost > math.log(2 * len(new_lm.index.vocabulary)) and not is_explained:
             found["words"] = (
                 "to the new LM, most lattice words are less likely than if drawn at random. "
                 f"{new_lm.symbols.name} probably does not belong to them; look at `lattune decode`"
