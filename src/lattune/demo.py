@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lattune import _native
 from lattune.adapt.active import adapt_active
 from lattune.adapt.run.claim import held_results
+from lattune.adapt.run.provenance import demo_folder as demo_folder
 from lattune.adapt.run.runner import Adapted
 from lattune.adapt.unsupervised import adapt_unsupervised
 from lattune.errors import InputError, some
@@ -14,12 +14,6 @@ from lattune.io.atomic import replacing
 from lattune.io.files import PathLike
 
 BUDGET_WORDS = 100  # a few minutes' work for each lecture
-
-
-def demo_folder() -> Path:
-    """Beside the extension once installed; at the top of a source tree."""
-    installed = Path(_native.__file__).parent / "data" / "demo"
-    return installed if installed.is_dir() else Path(__file__).parents[2] / "data" / "demo"
 
 
 def run_demo(out: PathLike, jobs: int | None = None) -> Adapted:

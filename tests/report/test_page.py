@@ -13,7 +13,8 @@ from lattune.adapt.run.summary import summarise
 from lattune.lattice.coverage import Coverage
 from lattune.report.chart import Series, line_chart, round_ticks
 from lattune.report.differences import differences
-from lattune.report.page import MOST_UTTERANCES, Utterance, headline, write_report
+from lattune.report.page import MOST_UTTERANCES, Utterance, write_report
+from lattune.report.verdict import headline
 
 
 class Page(HTMLParser):

@@ -12,6 +12,7 @@ import numpy as np
 
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import SIMULATED, claim_folder
+from lattune.adapt.run.heard import listening
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.request_file import write_request
 from lattune.adapt.run.runner import Adapted, Run
@@ -37,6 +38,7 @@ _SIMULATED_SHARES = (0.25, 0.5, 1.0)  # of the budget: the points of the report'
 
 
 @taking(Request, ModelSpec, model_spec)
+@listening()
 def adapt_active(
     lattices: Inputs,
     words: WordTable | None = None,
@@ -153,6 +155,7 @@ class ActiveRun:
             _report_unusable(self.store, self.written, adapted.hypotheses, self.setting)
             self.store.offer(todo)
             self.store.propagate()  # lines may have been accepted meanwhile
+            self.run.record(adapted.results, outcomes)
         return adapted
 
 

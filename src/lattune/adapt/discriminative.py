@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Unpack
 
 from lattune.adapt.error_training import METHODS, Trainer
+from lattune.adapt.leaks import DEV
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import claim_folder
 from lattune.adapt.run.folder import TUNED_FILES
+from lattune.adapt.run.heard import listening
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.provenance import describe
 from lattune.adapt.run.runner import LECTURE_ERRORS, Adapted, Run
@@ -18,7 +20,7 @@ from lattune.errors import InputError, some
 from lattune.estimate.spec import ModelSpec
 from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.parameters import write_parameters
-from lattune.formats.text.corpus import Text, read_corpus
+from lattune.formats.text.corpus import Text, is_path, read_corpus
 from lattune.io.atomic import together
 from lattune.io.files import PathLike
 from lattune.io.specifiers import Inputs
@@ -31,6 +33,7 @@ _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 
 
 @taking(Request, ModelSpec, model_spec)
+@listening()
 def adapt_discriminative(
     lattices: Inputs,
     words: WordTable | None = None,
@@ -60,6 +63,8 @@ def adapt_discriminative(
         )
     described = None if dev is None else describe(dev)
     run = Run("discriminative", setting, {"objective": objective, "dev": described})
+    if dev_text:
+        run.more_texts.append((DEV, str(dev) if is_path(dev) else "dev", dev_text))
     digests: dict[str, dict[str, str]] = {}
 
     def bound(named: tuple[str, Lattices]) -> tuple[str, Lecture | Outcome]:
@@ -95,7 +100,8 @@ def adapt_discriminative(
         after = trainer.decode(lecture, trained.values)
         steps = [*trainer.first_steps[name], Step(objective, after.hypotheses)]
         tuned = replace(Outcome.of(lecture, after, steps), parameters=parameters)
-        return run.keep(digests[name], tuned, lecture, after)
+        with listening(withholds=True):
+            return run.keep(digests[name], tuned, lecture, after)
 
     with together():
         if run.folder:

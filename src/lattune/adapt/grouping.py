@@ -2,12 +2,14 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from pathlib import PurePath
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path, PurePath
 
 from lattune.errors import InputError, some
+from lattune.formats.lattices.decode_folder import job_of
 from lattune.formats.transcripts.kaldi_data import read_segments, speakers_of
 from lattune.io.files import PathLike
+from lattune.io.specifiers import Archive
 from lattune.lattice.batch import Lattices
 
 log = logging.getLogger(__name__)
@@ -26,6 +28,15 @@ def read_lecture_of(
     if not lecture_of and (segments or utt2spk):
         raise InputError(f"{segments or utt2spk}: is empty")
     return lecture_of
+
+
+def check_shards(archives: Sequence[Archive]) -> None:
+    """For a run with no table, in which each archive is a lecture."""
+    if (count := sum(job_of(Path(one.name)) is not None for one in archives)) > 1:
+        log.warning(
+            f"each of the {count} archives lat.N.gz counts as a lecture, but they look like "
+            "Kaldi's jobs; give --segments or --utt2spk to adapt to each recording or speaker"
+        )
 
 
 def lectures(

@@ -43,6 +43,10 @@ class Reference:
             return hypotheses
         return {lecture: list(chain.from_iterable(hypotheses.values()))}
 
+    def errors(self, lecture: str, hypotheses: Transcripts) -> int:
+        lines, units = self.of(lecture, hypotheses), self.units(lecture, hypotheses)
+        return align_transcripts(lines, units).counts().errors
+
     def dealt(self, lecture: str, hypotheses: Transcripts) -> dict[str, Sequence[str]]:
         """By utterance. A word of a whole transcript goes where it aligns with the hypotheses."""
         lines, units = self.of(lecture, hypotheses), self.units(lecture, hypotheses)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattune.adapt.grouping import lectures, read_lecture_of
+from lattune.adapt.grouping import check_shards, lectures, read_lecture_of
 from lattune.adapt.reference import Reference
 from lattune.adapt.scorers import SCORERS
 from lattune.adapt.scorers.base import Stage
@@ -32,6 +32,7 @@ from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
 from lattune.lattice.bound import used_entries
+from lattune.lattice.costs import Scales
 from lattune.lattice.lookup import NewLm, StaticLm
 from lattune.neural.choice import check_neural
 from lattune.ngram.binding import Events
@@ -123,6 +124,7 @@ class LectureInput(NamedTuple):
     reference: dict[str, Sequence[str]]  # by utterance
     sources: Sequence[PreparedSource]
     spec: ModelSpec
+    errors_by_lmwt: dict[str, int]  # less the first pass's; empty without a reference
 
 
 class Setting:
@@ -157,6 +159,8 @@ class Setting:
                 ),
             )
         first_pass.jobs, self.symbols = jobs, first_pass.words
+        if not self.lecture_of:
+            check_shards(first_pass.archives)
         self.choices = choices = Choices.of(
             spec,
             first_pass.scores,
@@ -167,8 +171,12 @@ class Setting:
             keep_old_lm=request.keep_old_lm,
         )
         scales = partial(first_pass.scales, request.lmwt, request.penalty)
-        self.scales = self.first_scales = scales({**choices.scales, **self.saved})
-        if first_pass.scores is Scores.ACOUSTIC:  # its first pass stays the recogniser's own
+        best = first_pass.best_scales
+        start = {"lmwt": best.lmwt, "penalty": best.penalty} if best and spec.auto else {}
+        self.scales = self.first_scales = scales({**choices.scales, **start, **self.saved})
+        if best:
+            self.first_scales = Scales(best.lmwt, best.penalty)
+        elif first_pass.scores is Scores.ACOUSTIC:  # its first pass stays the recogniser's own
             self.first_scales = scales(choices.first_scales)
         self._statics: dict[BackoffModel | PreparedSource, StaticLm] = {}
         self.shared: LectureModel | None = None  # unless each lecture has a text of its own
@@ -233,6 +241,11 @@ class Setting:
 
     def lecture_input(self, name: str, lattices: Lattices) -> LectureInput:
         first_pass = self.first_pass.best_words(lattices, self.first_scales)
+        errors_by_lmwt = {}
+        if self.reference and self.reference.of(name, first_pass):
+            before = self.reference.errors(name, first_pass)
+            for lmwt, words in self.first_pass.words_by_lmwt(lattices, self.first_scales).items():
+                errors_by_lmwt[f"{lmwt:g}"] = self.reference.errors(name, words) - before
         prepared, spec = self._prepared if self.shared else self.sources.prepared(name, 1)
         lattices = thinned(
             lattices,
@@ -243,7 +256,7 @@ class Setting:
             self.request.exact_removal,
         )
         reference = self.reference.dealt(name, first_pass) if self.reference else {}
-        return LectureInput(name, lattices, first_pass, reference, prepared, spec)
+        return LectureInput(name, lattices, first_pass, reference, prepared, spec, errors_by_lmwt)
 
     def _static(self, part: PreparedSource) -> StaticLm:
         """A finished model, or a quick one of a text."""

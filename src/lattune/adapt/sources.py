@@ -2,11 +2,13 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
+from lattune.adapt import leaks
 from lattune.api.lattices.first_pass import FirstPass
 from lattune.api.lm.language_model import LanguageModel
 from lattune.api.lm.prose import spoken_source
@@ -23,9 +25,10 @@ from lattune.estimate.auto import Choices
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.source import Source
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.detect import is_fst_file, is_lm_source
+from lattune.formats.detect import binary_kind, is_fst_file, is_lm_source, is_pdf, is_regular_file
 from lattune.formats.text.corpus import is_path
-from lattune.io.specifiers import Inputs, list_archives, listed_inputs
+from lattune.io.files import read_blocks
+from lattune.io.specifiers import Archive, Inputs, list_archives, listed_inputs
 from lattune.ngram.model import BackoffModel
 
 log = logging.getLogger(__name__)
@@ -66,6 +69,12 @@ class RunSources:
             shared |= dict.fromkeys(is_old, LanguageModel(first_pass.old_model))
         elif choices.keep_old_lm and (old_model := _kept_model(first_pass, must_keep_old_lm)):
             shared[OLD_LM + "_" * (OLD_LM in named)] = LanguageModel(old_model)
+        self._first_pass = first_pass
+        self._files = {
+            name: str(one) if is_path(one) else name
+            for name, one in named.items()
+            if name not in is_old
+        }
         self.has_old_lm = bool(is_old) or len(shared) + len(self.templates) > len(named)
         if not (shared or self.templates):
             raise InputError("there is nothing to adapt to; give a text as --source")
@@ -73,6 +82,28 @@ class RunSources:
         self.shared = self._read(
             shared, {name: str(one) for name, one in named.items() if is_path(one)}, jobs
         )
+
+    def shared_contents(self) -> Iterator[tuple[str, str, leaks.Content]]:
+        """With the old LM; each with its role and its file."""
+        for source in self.shared:
+            if source.name in self._files:
+                yield leaks.SOURCE, self._files[source.name], source.content
+        first_pass = self._first_pass
+        if first_pass.old_lm is not None:
+            old = first_pass.removed or vars(first_pass).get("old_model")  # if the run reads it
+            file = str(first_pass.old_lm) if is_path(first_pass.old_lm) else OLD_LM
+            if old:
+                yield leaks.OLD_LM, file, old
+
+    def own_contents(
+        self, lecture: str, prepared: Iterable[PreparedSource]
+    ) -> list[tuple[str, str, leaks.Content]]:
+        sources = {one.source.name: one.source for one in prepared}
+        return [
+            (leaks.SOURCE, str(own_file(template, lecture)), sources[name].content)
+            for name, template in self.templates.items()
+            if name in sources
+        ]
 
     def prepared(
         self, lecture: str | None, jobs: int | None
@@ -132,6 +163,7 @@ def _kept_model(first_pass: FirstPass, is_needed: bool) -> BackoffModel | None:
 
 
 _REPEAT = "If it is a source, repeat the flag, as in --source A --source B"
+_FST_ARC = re.compile(rb"\s*\d+[ \t]+\d+([ \t]+[!-~]+){1,3}\s*\n")  # an archive starts with an id
 
 
 def check_lattices(lattices: Inputs) -> None:
@@ -143,5 +175,17 @@ def check_lattices(lattices: Inputs) -> None:
         except InputError as error:
             hint = f". {_REPEAT}" * (len(given) > 1 and os.path.isdir(item))
             raise InputError(f"{error}{hint}") from None
-        if archives[0].name == os.fspath(item) and is_lm_source(archives[0]):
+        if archives[0].name == os.fspath(item) and _holds_no_lattices(archives[0]):
             raise InputError(f"{item}: was given as lattices, but holds none. {_REPEAT}")
+
+
+def _holds_no_lattices(archive: Archive) -> bool:
+    if is_lm_source(archive):
+        return True
+    if archive.is_scp or not is_regular_file(archive.name):
+        return False
+    try:
+        head = next(read_blocks(archive.name, 1 << 12), b"")
+    except InputError:
+        return False
+    return bool(binary_kind(head) or is_pdf(head) or _FST_ARC.match(head))

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import claim_folder
+from lattune.adapt.run.heard import listening
 from lattune.adapt.run.outcome import Outcome, Step, changed
 from lattune.adapt.run.runner import Adapted, Run
 from lattune.adapt.setting import LectureInput, Request, Setting
@@ -23,6 +24,7 @@ _SETTLED = 0.01  # of the utterances changed
 
 
 @taking(Request, ModelSpec, model_spec)
+@listening()
 def adapt_unsupervised(
     lattices: Inputs,
     words: WordTable | None = None,

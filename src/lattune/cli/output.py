@@ -41,6 +41,14 @@ def print_ngram_counts(out: str, counts: Sequence[int], as_json: bool) -> None:
 
 
 def print_adaptation(results: Mapping[str, Any]) -> None:
+    from lattune.report.verdict import has_caveat, headline
+
+    _print_steps(results)
+    if has_caveat(results):
+        print(f"\n{headline(results)}")
+
+
+def _print_steps(results: Mapping[str, Any]) -> None:
     steps, scored = len(results["steps"]), "wer" in results
     names = [step["name"] for step in results["steps"]]
     oracle = ["oracle"] * ("oracle" in results)
@@ -66,11 +74,14 @@ def print_adaptation(results: Mapping[str, Any]) -> None:
     rows = [row(lecture["name"], lecture) for lecture in results["lectures"]]
     rows.append(row("overall", results))
     if not scored:
-        print("Utterances changed by each step (give --ref for word error rates)")
+        # The folder of an active run refuses --ref, which would simulate the transcriber.
+        how = "run `lattune wer` on hyp.txt" if results["method"] == "active" else "give --ref"
+        print(f"Utterances changed by each step ({how} for word error rates)")
         print_table(["lecture", "utterances", *names, "in all"], rows)
         return
     print("WER in percent; p is the matched-pair test (MAPSSWE) of final against first pass")
-    print_table(["lecture", "words", "first pass", *names, "final", "p", *oracle], rows)
+    tuned = ["ref-tuned"] * len(oracle)
+    print_table(["lecture", "words", "first pass", *names, "final", "p", *tuned], rows)
 
 
 def streams(wspecifier: str | None) -> tuple[str | None, ...]:

@@ -125,7 +125,9 @@ def step_charts(results: Figures) -> list[Chart | None]:
     overall = [Series("all lectures", points(results, key), "main")]
     if "oracle" in results:
         level = results["oracle"]["wer"]
-        overall.append(Series("oracle", [(x, level) for x, _ in overall[0].points], "guide"))
+        overall.append(
+            Series("tuned on the reference", [(x, level) for x, _ in overall[0].points], "guide")
+        )
     each = [
         Series(one["name"], points(one, key, one["first_pass"][key] if key == "wer" else 0))
         for one in lectures

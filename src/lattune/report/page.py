@@ -10,8 +10,8 @@ import jinja2
 from lattune.io.files import PathLike, write_text
 from lattune.report.chart import confidence_chart, step_charts, topic_chart, training_charts
 from lattune.report.differences import Piece, differences
+from lattune.report.verdict import LEVEL, counted, headline, p_text
 
-LEVEL = 0.05  # of significance
 # These keep the page of 60 lectures to a few MB.
 MOST_UTTERANCES, MOST_PER_LECTURE, MOST_PIECES, MOST_PARAMETERS = 3000, 300, 40, 80
 
@@ -53,34 +53,6 @@ def write_report(
     write_text(path, page.encode(errors="backslashreplace").decode())
 
 
-def headline(results: Mapping[str, Any]) -> str:
-    """One sentence: what was gained, and how sure that is."""
-    if "wer" not in results:
-        return (
-            f"Adaptation changed {results['changed']:,} of "
-            f"{_counted(results['utterances'], 'utterance')}; with no reference, this run cannot "
-            "say whether WER fell."
-        )
-    before, p = results["first_pass"], results["mapsswe"]["p"]
-    gain = before["errors"] - results["errors"]
-    subject = "WER"
-    if words := results["steps"][-1].get("transcribed_words"):
-        subject = f"With {_counted(words, 'word')} transcribed, effective WER"
-    if results["method"] == "discriminative":
-        subject = "On the tuning data, WER"
-    if not gain:
-        return f"{subject} stayed at {results['wer']:.2f}%: nothing was gained."
-    if results["method"] == "discriminative":
-        sure = "only other data can show whether that holds"
-    else:
-        sure = f"{'that is unlikely to' if p < LEVEL else 'that could well'} be chance ({_p(p)})"
-    return (
-        f"{subject} {'fell' if gain > 0 else 'rose'} from {before['wer']:.2f}% to "
-        f"{results['wer']:.2f}%, {_counted(abs(gain), 'error')} "
-        f"{'fewer' if gain > 0 else 'more'} in {_counted(results['words'], 'word')}; {sure}."
-    )
-
-
 def _moved_most(results: Mapping[str, Any], start: Mapping[str, float]) -> list[str]:
     """The parameters to show, in the model's order."""
     moved = dict.fromkeys(results["start"], 0.0)
@@ -112,14 +84,6 @@ def _changes(
     return lectures
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _p(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-
-
 def _context(words: Sequence[str]) -> str:
     return " ".join(words if len(words) <= 20 else [*words[:8], "[…]", *words[-8:]])
 
@@ -134,8 +98,8 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "counted": _counted,
-        "p": _p,
+        "counted": counted,
+        "p": p_text,
         "context": _context,
         "fixed": lambda value, digits=2: f"{value:z,.{digits}f}".replace("-", "−"),
         "signed": lambda value: f"{value:+.2f}".replace("-", "−") if value else "0.00",

@@ -10,6 +10,7 @@ from typing import Any
 from lattune.adapt.active import ActiveRun, Plan
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.export import exported_text
+from lattune.adapt.run.heard import heard, listening
 from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.run.provenance import digest
 from lattune.adapt.run.request_file import Reopened, read_request
@@ -40,11 +41,16 @@ class Workbench:
         reopened = read_request(self.folder, allow_pipes=allow_pipes)
         self._clips, self._no_audio = _open_audio(reopened, wav_scp)
         self._store, self._tuning = TranscriptStore(self.folder), threading.Lock()
+        with listening():
+            self._open(reopened)
+
+    def _open(self, reopened: Reopened) -> None:
         self._store.collect()
         home = reopened.working_folder
         with chdir(home) if home.is_dir() else nullcontext():
             self._active = active = ActiveRun(reopened.request, Plan(**reopened.plan), self._store)
             self._lattices = dict(active.setting.lectures())
+        self._first_warnings = heard()
         self._lecture_of = {k: name for name, own in self._lattices.items() for k in own.keys}
         self._sheets: dict[str, Sheet] = {}  # by a lecture's first utterance
         outcomes = active.run.each_lecture(self._work, active.available, self._lattices.items())
@@ -126,7 +132,8 @@ class Workbench:
         outcome = active.run.adapt(name, lattices, self._work, basis)
         if outcome != self._outcomes[name]:
             outcomes = {**self._outcomes, name: outcome}
-            active.finish(list(outcomes.values()))
+            with listening(self._first_warnings):
+                active.finish(list(outcomes.values()))
             self._outcomes = outcomes
 
     def _work(self, given: LectureInput) -> tuple[Outcome, Lecture, Decoding]:

@@ -12,6 +12,7 @@ from lattune.adapt.run.folder import (
     read_record,
     write_record,
 )
+from lattune.adapt.run.heard import heard
 from lattune.adapt.run.outcome import Outcome
 from lattune.adapt.setting import Setting
 from lattune.formats.lattices.batches import write_lattices
@@ -37,8 +38,11 @@ def store_lecture(
     outcome: Outcome,
     lecture: Lecture,
     decoding: Decoding,
-) -> None:
-    """outcome.json goes first and comes back last, so it stands only beside its own files."""
+) -> Outcome:
+    """outcome.json goes first and comes back last, so it stands only beside its own files.
+
+    It has the warnings up to then, as has the outcome returned.
+    """
     setting = lecture.setting
     request, symbols = setting.request, setting.symbols
     clear_leftovers(folder)
@@ -56,7 +60,9 @@ def store_lecture(
             writer.write(replace(decoding.lattices(), symbols=None))
     if WORDS_FILE in _wanted_files(setting):
         write_symbols(folder / WORDS_FILE, symbols)
+    outcome = replace(outcome, warnings=heard())
     write_record(folder, "outcome", {"basis": basis, "outcome": outcome.as_json()})
+    return outcome
 
 
 def has_wanted_files(folder: Path, setting: Setting) -> bool:

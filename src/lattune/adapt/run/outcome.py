@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lattune.adapt.leaks import Leak, LeakFinder
 from lattune.adapt.lecture import Lecture
 from lattune.lattice.coverage import Coverage
 from lattune.lattice.decoding import Decoding, Hypotheses
@@ -11,6 +12,7 @@ from lattune.lattice.fit import mismatches
 from lattune.scoring.alignment import Transcripts
 
 _STORED_AS = {"mismatches": "misfits"}
+_IF_ANY = "written", "errors_by_lmwt", "leaks", "warnings"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Outcome:
     topics: dict[str, Any] | None = None  # the weights of a topic mixture over the lecture
     transcribed: list[str] = field(default_factory=list)
     to_transcribe: list[str] = field(default_factory=list)
+    errors_by_lmwt: dict[str, int] = field(default_factory=dict)  # less the first pass's
+    leaks: list[Leak] = field(default_factory=list)  # in the lecture's own sources
+    warnings: list[str] = field(default_factory=list, compare=False)
     error: str | None = None  # why the lecture keeps its first pass
     name: str = ""
     lattices_sha256: str = ""
@@ -41,8 +46,13 @@ class Outcome:
     def of(cls, lecture: Lecture, last: Decoding, steps: list[Step]) -> "Outcome":
         keys = lecture.bound.keys
         doubts = mismatches(last.bound, lecture.lookup)
+        given, setting = lecture.given, lecture.setting
+        said, recognised = {given.name: given.reference}, {given.name: given.first_pass}
+        own = setting.sources.own_contents(given.name, given.sources)
         return cls(
-            first_pass=lecture.given.first_pass,
+            first_pass=given.first_pass,
+            errors_by_lmwt=given.errors_by_lmwt,
+            leaks=LeakFinder(said, recognised, setting.symbols).leaks(own) if own else [],
             steps=steps,
             parameters=lecture.prior.parameters.named(lecture.values),
             confidence=last.confidence,
@@ -53,7 +63,7 @@ class Outcome:
 
     def as_json(self) -> dict[str, Any]:
         steps = [vars(step) for step in self.steps]
-        own = {name: value for name, value in vars(self).items() if value or name != "written"}
+        own = {name: value for name, value in vars(self).items() if value or name not in _IF_ANY}
         coverage = {_STORED_AS.get(name, name): one for name, one in vars(self.coverage).items()}
         return {**own, "steps": steps, "coverage": coverage}
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lattune import _native
 from lattune.api.lm.sources import model_inputs
 from lattune.io.files import PathLike
 from lattune.io.specifiers import Archive
@@ -48,6 +49,18 @@ def describe(given: object) -> dict[str, str | None]:
         return {"path": str(given), "sha256": None}
     with open(path, "rb") as stream:
         return {"path": absolute(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
+
+
+def demo_folder() -> Path:
+    """Beside the extension once installed; at the top of a source tree."""
+    installed = Path(_native.__file__).parent / "data" / "demo"
+    return installed if installed.is_dir() else Path(__file__).parents[4] / "data" / "demo"
+
+
+def is_demo(inputs: Mapping[str, Mapping[str, str | None]]) -> bool:
+    """By its words.txt, so that a copy is known too."""
+    sha256 = inputs.get("words", {}).get("sha256")
+    return bool(sha256) and sha256 == describe(demo_folder() / "words.txt")["sha256"]
 
 
 def absolute(path: PathLike) -> str:

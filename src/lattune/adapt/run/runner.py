@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import lattune
+from lattune.adapt.leaks import Content, Leak, LeakFinder, warning_of
 from lattune.adapt.lecture import Lecture
 from lattune.adapt.run.claim import drop_other_lectures
 from lattune.adapt.run.folder import (
@@ -16,6 +17,7 @@ from lattune.adapt.run.folder import (
     refuse_newer,
     write_record,
 )
+from lattune.adapt.run.heard import heard, listening, repeat
 from lattune.adapt.run.lecture_folder import has_wanted_files, store_lecture, stored_outcome
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.provenance import (
@@ -23,6 +25,7 @@ from lattune.adapt.run.provenance import (
     describe,
     describe_inputs,
     digest,
+    is_demo,
     lattices_digest,
 )
 from lattune.adapt.run.summary import summarise
@@ -40,10 +43,11 @@ from lattune.lattice.words import as_written
 from lattune.ngram.vocabulary import Vocabulary
 from lattune.progress import track
 from lattune.report.page import Utterance, write_report
+from lattune.report.verdict import lm_weight_alone
 
 log = logging.getLogger(__name__)
 
-LECTURE_ERRORS = ValueError, ArithmeticError, MemoryError  # these stop one lecture, not the run
+LECTURE_ERRORS = InputError, MemoryError  # these stop one lecture; any other is a bug
 
 # Adapts one lecture. The Lecture and its last Decoding are for writing models and lattices.
 Work = Callable[[LectureInput], tuple[Outcome, Lecture, Decoding]]
@@ -100,6 +104,10 @@ class Run:
             },
             "start": prior.parameters.named(prior.centre) if prior else saved,
         }
+        if best := setting.first_pass.best_scales:
+            self.header["baseline"] = {**vars(best), "file": str(best.file)}
+        self.more_texts: list[tuple[str, str, Content]] = []  # to look for leaks in
+        self._leaks: list[Leak] | None = None
         self._working_folder = Path.cwd()  # a worker has another
         self.inputs = describe_inputs(
             replace(request, words=request.words or setting.first_pass.words_file)
@@ -113,7 +121,10 @@ class Run:
         lectures = self.setting.lectures() if lectures is None else lectures
         jobs = self.setting.request.jobs
         done = spread(lambda named: self._resumed(*named, work, uses), lectures, jobs)
-        results = list(track(done, "Adapting"))
+        results = []
+        for result in track(done, "Adapting"):
+            repeat(result[0].warnings)
+            results.append(result)
         differing = {name for _, changes in results for name in changes or ()}
         if differing - {"transcripts"}:
             log.info(f"{self.folder}: done again, as these changed: {some(sorted(differing), 9)}")
@@ -138,11 +149,12 @@ class Run:
 
     def adapt(self, name: str, lattices: Lattices, work: Work, basis: Mapping[str, str]) -> Outcome:
         """Does `work` on one lecture, whatever the folder holds, and stores the result."""
-        try:
-            done = work(self.setting.lecture_input(name, lattices))
-        except LECTURE_ERRORS as error:
-            return self.failure(name, lattices, error)
-        return self.keep(basis, *done)
+        with listening(withholds=True):  # they travel with the outcome, from a worker or a file
+            try:
+                done = work(self.setting.lecture_input(name, lattices))
+            except LECTURE_ERRORS as error:
+                return replace(self.failure(name, lattices, error), warnings=heard())
+            return self.keep(basis, *done)
 
     def keep(
         self, basis: Mapping[str, str], outcome: Outcome, lecture: Lecture, decoding: Decoding
@@ -151,8 +163,8 @@ class Run:
         spelled = as_written(outcome.steps[-1].hypotheses, written) if written else {}
         outcome = replace(outcome, name=name, lattices_sha256=basis["lattices"], written=spelled)
         if folder := self._folder_of(name):
-            store_lecture(folder, basis, outcome, lecture, decoding)
-        return outcome
+            return store_lecture(folder, basis, outcome, lecture, decoding)
+        return replace(outcome, warnings=heard())
 
     def failure(self, name: str, lattices: Lattices, error: Exception) -> Outcome:
         """The lecture keeps its first pass."""
@@ -189,6 +201,7 @@ class Run:
         coverage = Coverage()
         for outcome in outcomes:
             coverage += outcome.coverage
+            repeat(outcome.warnings)
         vocabulary = setting.shared.model.index.vocabulary if setting.shared else Vocabulary(())
         coverage.report(setting.first_pass.removed, vocabulary)
         for failure in failed:
@@ -206,17 +219,44 @@ class Run:
         for lecture in figures["lectures"]:
             lecture["folder"] = lecture_folder(lecture["name"]).as_posix()
         results = {**self.header, "inputs": inputs, "failed": failed, **more, **figures}
+        results["leaks"] = self._shared_leaks(outcomes) + [x for o in outcomes for x in o.leaks]
+        if is_demo(self.inputs):
+            results["synthetic"] = True
+        repeat(_doubts(results))
         hypotheses = dict(
             sorted(item for o in outcomes for item in (o.written or o.steps[-1].hypotheses).items())
         )
+        with together():
+            if self.folder:
+                write_transcripts(self.folder / "hyp.txt", hypotheses)
+            self.record(results, outcomes)
         if self.folder:
             kept = {lecture_folder(outcome.name) for outcome in outcomes if not outcome.error}
-            with together():
-                write_transcripts(self.folder / "hyp.txt", hypotheses)
-                write_report(self.folder / "report.html", results, _utterances(outcomes, setting))
-                write_record(self.folder, "results", results)
             drop_other_lectures(self.folder, kept, request.spec.params)
         return Adapted(hypotheses, results)
+
+    def record(self, results: dict[str, Any], outcomes: Sequence[Outcome]) -> None:
+        """Adds the warnings so far to `results`, and writes them if that is a change."""
+        warnings = list(dict.fromkeys([*_doubts(results), *heard()]))
+        is_new, results["warnings"] = warnings != results.get("warnings"), warnings
+        if self.folder and is_new:
+            utterances = _utterances(outcomes, self.setting)
+            with together():
+                write_report(self.folder / "report.html", results, utterances)
+                write_record(self.folder, "results", results)
+
+    def _shared_leaks(self, outcomes: Sequence[Outcome]) -> list[Leak]:
+        if self._leaks is None:  # neither the first pass nor the reference ever changes
+            setting = self.setting
+            said = {o.name: setting.reference_of(o.name, o.first_pass) for o in outcomes}
+            finder = LeakFinder(said, {o.name: o.first_pass for o in outcomes}, setting.symbols)
+            self._leaks = finder.leaks([*setting.sources.shared_contents(), *self.more_texts])
+        return self._leaks
+
+
+def _doubts(results: Mapping[str, Any]) -> list[str]:
+    """The warnings that bear on the verdict."""
+    return list(filter(None, [*map(warning_of, results["leaks"]), lm_weight_alone(results)]))
 
 
 def _first_pass_or_nothing(setting: Setting, lattices: Lattices) -> dict[str, list[str]]:

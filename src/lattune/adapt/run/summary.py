@@ -98,7 +98,17 @@ def summarise(
         }
         for o in outcomes
     ]
-    return {
-        **_figures(outcomes, given.lines if reference else None, given.units, given.name),
-        "lectures": lectures,
-    }
+    figures = _figures(outcomes, given.lines if reference else None, given.units, given.name)
+    return {**figures, **_best_lmwt(outcomes, figures), "lectures": lectures}
+
+
+def _best_lmwt(outcomes: Sequence[Outcome], figures: Figures) -> Figures:
+    """The first pass under the LM weight that suits the reference best."""
+    swept = [o.errors_by_lmwt for o in outcomes if o.errors_by_lmwt]
+    if not (swept and figures.get("words")):
+        return {}
+    change = {lmwt: sum(own[lmwt] for own in swept) for lmwt in swept[0]}
+    lmwt = min(change, key=lambda lmwt: change[lmwt])
+    errors = figures["first_pass"]["errors"] + change[lmwt]
+    wer = 100 * errors / figures["words"]
+    return {"best_lmwt": {"lmwt": float(lmwt), "wer": wer, "errors": errors}}

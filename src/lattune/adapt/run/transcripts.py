@@ -6,6 +6,7 @@ again, and it keeps every corrected to-do file in rounds/.
 
 import hashlib
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from lattune.formats.transcripts.kaldi_data import (
     transcript_text,
     write_transcripts,
 )
-from lattune.io.files import write_binary
+from lattune.io.files import split_fields, wide_encoding, write_binary
 
 log = logging.getLogger(__name__)
 
@@ -67,10 +68,10 @@ class TranscriptStore:
 
     def has_unedited_todo(self) -> bool:
         content = self._todo_bytes()
-        return _sha256(content) in self._offered().get("sha256", ()) if content else False
+        return _is_among(content, self._offered().get("sha256", ())) if content else False
 
     def collect(self) -> None:
-        """Takes in the to-do file, if it has been changed at all since it was written."""
+        """Takes in the to-do file, if its words or lines have changed since it was written."""
         if self.todo.exists():
             with self._lock:
                 self._collect()
@@ -80,7 +81,7 @@ class TranscriptStore:
     def _collect(self) -> None:
         self._todo_seen = content = self._todo_bytes()
         offer = self._offered()
-        if content is None or _sha256(content) in offer.get("sha256", ()):
+        if content is None or _is_among(content, offer.get("sha256", ())):
             return
         lines, known, offered = read_transcripts(self.todo), self.read(), offer.get("lines", {})
         if strays := [key for key in lines if offered and key not in offered and key not in known]:
@@ -100,7 +101,7 @@ class TranscriptStore:
             write_transcripts(kept, replaced, durable=True)
             log.warning(f"{self.todo}: replaces {some(replaced)}; the earlier lines are in {kept}")
         self.add(taken)
-        self._record([_sha256(content)], offered)
+        self._record([_sha256(_plain(content))], offered)
         log.info(f"{self.todo}: took {len(lines):,} utterances into {self.path}")
 
     def offer(self, lines: Mapping[str, Sequence[str]]) -> None:
@@ -108,14 +109,16 @@ class TranscriptStore:
         with self._lock:
             earlier, found = self._offered(), self._todo_bytes()
             digests = earlier.get("sha256", [])
-            if found is not None and found != self._todo_seen and _sha256(found) not in digests:
+            if found is not None and not _is_among(
+                found, [*digests, _sha256(_plain(self._todo_seen or b""))]
+            ):
                 log.warning(
                     f"{self.todo}: was edited during this run and is left as it is; run again"
                 )
                 return
             content = transcript_text(lines).encode()
             # The old file's digest stays, in case we are stopped before the new one is in place.
-            digests += [_sha256(one) for one in (found, content) if one is not None]
+            digests += [_sha256(_plain(one)) for one in (found, content) if one is not None]
             digests = list(dict.fromkeys(reversed(digests)))[:_REMEMBERED][::-1]
             self._record(digests, {**earlier.get("lines", {}), **lines})
             with write_binary(self.todo) as stream:
@@ -134,3 +137,18 @@ class TranscriptStore:
 
 def _sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def _plain(content: bytes) -> bytes:
+    """Without what an editor changes by saving. A blank line stays: it says that all was right."""
+    try:
+        text = content.decode(wide_encoding(content) or "utf-8")
+    except UnicodeError:
+        return content
+    lines = re.split(r"\r\n|\r|\n", text.replace("\ufeff", ""))
+    rows = map(split_fields, lines if lines[-1] else lines[:-1])
+    return "".join(" ".join(words) + "\n" for words in rows).encode()
+
+
+def _is_among(content: bytes, digests: Sequence[str]) -> bool:
+    return _sha256(content) in digests or _sha256(_plain(content)) in digests

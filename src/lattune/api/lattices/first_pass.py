@@ -15,7 +15,13 @@ import numpy as np
 from lattune.api.lm.language_model import Lm, backoff_model
 from lattune.errors import InputError
 from lattune.formats.lattices.batches import Batches, read_batches
-from lattune.formats.lattices.decode_folder import find_frame_shift_s, find_words
+from lattune.formats.lattices.decode_folder import (
+    BestScales,
+    check_jobs,
+    find_best_scales,
+    find_frame_shift_s,
+    find_words,
+)
 from lattune.formats.lattices.recognised_folder import LM, WORDS, RecognisedFolder
 from lattune.formats.lattices.slf import SlfReader
 from lattune.formats.lattices.symbols import symbols_of
@@ -25,14 +31,14 @@ from lattune.io.files import PathLike
 from lattune.io.specifiers import SLF_FRAME_SECONDS, Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import Lattices, Scores
 from lattune.lattice.beam import check_beam, thinned
-from lattune.lattice.best_path import check_given_scales, check_scales
+from lattune.lattice.best_path import NO_PATH, check_given_scales, check_scales, sweep_paths
 from lattune.lattice.bound import BoundLattices, bind_lattices
 from lattune.lattice.costs import Scales
 from lattune.lattice.coverage import Coverage
 from lattune.lattice.decoding import Decoding
 from lattune.lattice.lookup import NewLm, StaticLm
 from lattune.lattice.reshape import pruned
-from lattune.lattice.words import check_labels, path_words, relabelled
+from lattune.lattice.words import check_labels, path_words, relabelled, spelled
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, FILLER, SymbolTable, WordCollector
 from lattune.wfst.backoff import BackoffWfst
@@ -55,6 +61,7 @@ KALDI_SCALES = Scales(10.0, 0.0)
 # typical word is given back. Chosen on the dev call.
 LIST_SCALES = Scales(0.1, -5.0)
 ADDED_BEAM = 10.0  # under which the old LM is added to lattices that lack it
+_SWEPT_BEAM = 4.0
 _HELD_BYTES = 1 << 28  # lattices that spell their words are read twice if they take more
 
 
@@ -75,6 +82,7 @@ class FirstPass:
     ) -> None:
         given = listed_inputs(lattices)
         self.old_lm, self.jobs, self.archives = old_lm, jobs, list_archives(given)
+        check_jobs(given, (Path(one.name) for one in self.archives if one.can_be_reread), on_error)
         self.recognised = RecognisedFolder.holding(self.archives)
         if self.recognised:
             words = words or self.recognised.path / WORDS
@@ -150,6 +158,16 @@ class FirstPass:
             return self.recognised.frame_shift_s
         return SLF_FRAME_SECONDS if self._slf_reader.has_read else self._found(find_frame_shift_s)
 
+    @cached_property
+    def best_scales(self) -> BestScales | None:
+        """From the scoring in the decode folder. It says nothing of other archives kept there."""
+        names = (os.path.basename(one.name) for one in self.archives)
+        is_decoding = self._slf_reader.has_read or all(name.startswith("lat.") for name in names)
+        if not is_decoding or self.scores is Scores.END_TO_END:
+            return None
+        best: BestScales | None = self._found(find_best_scales)
+        return best
+
     def scales(
         self,
         lmwt: float | None,
@@ -158,6 +176,7 @@ class FirstPass:
     ) -> Scales:
         """Each as the caller says, or else as `saved` parameters do, or else the recogniser's."""
         usual = LIST_SCALES if self.scores is Scores.END_TO_END else KALDI_SCALES
+        is_open = (lmwt is None and "lmwt" not in (saved or {})) or isinstance(lmwt, Usual)
         if self.recognised:
             usual = Scales(self.recognised.lmwt, self.recognised.penalty)
             lmwt, penalty = (None if isinstance(x, Usual) else x for x in (lmwt, penalty))
@@ -167,6 +186,12 @@ class FirstPass:
             check_scales(lmwt, penalty)
             return Scales(lmwt, penalty, lmwt)  # the recogniser's own score stays unscaled
         (check_scales if self.recognised else check_given_scales)(lmwt, penalty)
+        best = self.best_scales if is_open else None
+        if best and (best.lmwt, best.penalty) != (lmwt, penalty):
+            log.info(
+                f"{best.file}: your scoring did best with --lmwt {best.lmwt:g} --penalty "
+                f"{best.penalty:g}, but this uses {lmwt:g} and {penalty:g}"
+            )
         return Scales(lmwt, penalty)
 
     def batches(self) -> Iterator[Lattices]:
@@ -221,6 +246,26 @@ class FirstPass:
             lattices, _ = self._with_old_lm(lattices, scales, 0)
         paths = scales.best_paths(lattices.topology, lattices.graph_cost, lattices.acoustic_cost)
         return path_words(paths, lattices.topology, self.words, lattices.keys, lattices.origin)
+
+    def words_by_lmwt(
+        self, lattices: Lattices, scales: Scales
+    ) -> dict[float, dict[str, list[str]]]:
+        """`best_words` under half to twice the LM weight. Empty if there is no LM to weigh."""
+        if self.scores is Scores.ACOUSTIC and self.old_lm is not None:
+            lattices, _ = self._with_old_lm(lattices, scales, _SWEPT_BEAM)
+        elif self.scores is not Scores.WITH_LM:
+            return {}
+        lmwts = [float(f"{scales.lmwt * k / 10:.3g}") for k in range(5, 21)]
+        first_label, labels, winners = sweep_paths(lattices, [(x, scales.penalty) for x in lmwts])
+        numbers = list(map(str, range(len(first_label) - 1)))
+        paths = list(spelled(first_label, labels, self.words, numbers).values())
+        return {
+            lmwt: {
+                key: [] if row == NO_PATH else paths[row]
+                for key, row in zip(lattices.keys, rows, strict=True)
+            }
+            for lmwt, rows in zip(lmwts, winners.T.tolist(), strict=True)
+        }
 
     def _with_old_lm(
         self, lattices: Lattices, scales: Scales, beam: float
