@@ -29,6 +29,7 @@ from lattune.io.specifiers import Inputs
 from lattune.lattice.confusion import Networks, confusion_networks
 from lattune.lattice.decoding import Decoding
 from lattune.scoring.alignment import Transcripts
+from lattune.scoring.conventions import Conventions
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ _RANKING_SCALE = 0.4  # flatter posteriors find more errors per word on the SICP
 _SIMULATED_SHARES = (0.25, 0.5, 1.0)  # of the budget: the points of the report's curve
 
 
-@taking(Request, ModelSpec, model_spec)
+@taking(Request, ModelSpec, model_spec, Conventions)
 @listening()
 def adapt_active(
     lattices: Inputs,

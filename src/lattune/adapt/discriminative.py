@@ -28,11 +28,12 @@ from lattune.lattice.batch import Lattices
 from lattune.parallel import map_ordered
 from lattune.progress import track
 from lattune.scoring.alignment import Transcripts
+from lattune.scoring.conventions import Conventions
 
 _PARAMETERS_FILE, _LM_FILE = TUNED_FILES
 
 
-@taking(Request, ModelSpec, model_spec)
+@taking(Request, ModelSpec, model_spec, Conventions)
 @listening()
 def adapt_discriminative(
     lattices: Inputs,

@@ -18,7 +18,9 @@ from lattune.lattice.decoding import Decoding
 from lattune.ngram.corpus import Corpus
 from lattune.parallel import job_count, run_all
 from lattune.progress import track
-from lattune.scoring.alignment import Transcripts, align_transcripts
+from lattune.scoring.alignment import Transcripts
+from lattune.scoring.counts import SUBSTITUTION
+from lattune.scoring.networks import Marked
 from lattune.tuning.held_out import choose_prior
 from lattune.tuning.likelihood import Likelihood, scored_events
 from lattune.tuning.losses import expected_errors, margin_violation, word_errors
@@ -96,6 +98,7 @@ class Trainer:
     def __init__(self, setting: Setting, lectures: Sequence[Lecture], method: Method) -> None:
         self.setting, self.method, self.groups = setting, method, list[_Group]()
         self.first_steps: dict[str, list[Step]] = {}  # by lecture, before tuning on errors
+        self._counted: dict[tuple[str, tuple[str, ...]], int] = {}  # errors, by id and words
         tuned: dict[str, tuple[int, Parameter, float]] = {}
         for members in [list(lectures)] if setting.shared else [[one] for one in lectures]:
             prior, own, places = members[0].prior, [], []
@@ -241,7 +244,25 @@ class Trainer:
 
     def _lists(self, reference: Transcripts, values: Floats) -> list[tuple[_Group, NbestLists]]:
         def drawn(one: Lecture) -> NbestLists:
-            return NbestLists.of(self.decode(one, values), one.events, reference, LIST_SIZE)
+            decoding = self.decode(one, values)
+            return NbestLists.of(decoding, one.events, reference, LIST_SIZE, count_errors)
+
+        def by_conventions(keys: Sequence[str], entries: Sequence[list[str]]) -> Floats:
+            pairs = list(zip(keys, map(tuple, entries), strict=True))
+            if new := {str(i): one for i, one in enumerate(pairs) if one not in self._counted}:
+                lines = self._scored(reference)
+                table = self.setting.request.conventions.alignment(
+                    {i: lines[key] for i, (key, _) in new.items()},
+                    {i: words for i, (_, words) in new.items()},
+                ).table
+                errors = table[:, SUBSTITUTION:].sum(axis=1).tolist()
+                self._counted.update(zip(new.values(), errors, strict=True))
+            return np.array([self._counted[one] for one in pairs], float)
+
+        is_plain = not self.setting.request.scoring.keys() - {"present", "ref_format"} and not any(
+            isinstance(line, Marked) for line in self._scored(reference).values()
+        )
+        count_errors = None if is_plain else by_conventions
 
         having = ((group, _having(group.lectures, reference)) for group in self.groups)
         joined = ((group, NbestLists.joined(list(map(drawn, own)))) for group, own in having if own)
@@ -253,7 +274,13 @@ class Trainer:
         for group in self.groups:
             for lecture in _having(group.lectures, reference):
                 hypotheses |= self.decode(lecture, values).hypotheses
-        return align_transcripts(reference, hypotheses).counts().errors
+        conventions = self.setting.request.conventions
+        return conventions.alignment(self._scored(reference), hypotheses).counts().errors
+
+    def _scored(self, reference: Transcripts) -> Transcripts:
+        """Each line as it was given, with its alternatives, unless it was dealt from a longer one."""
+        given = self.setting.reference
+        return {key: (given and given.line(key)) or words for key, words in reference.items()}
 
 
 def _having(lectures: Sequence[Lecture], reference: Transcripts) -> list[Lecture]:

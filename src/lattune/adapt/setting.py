@@ -38,6 +38,7 @@ from lattune.neural.choice import check_neural
 from lattune.ngram.binding import Events
 from lattune.ngram.model import LN_ZERO, BackoffModel
 from lattune.scoring.alignment import Transcripts
+from lattune.scoring.conventions import Conventions
 from lattune.tuning.optimise import Prior, importing_optimisers
 
 log = logging.getLogger(__name__)
@@ -52,10 +53,12 @@ class Request:
     old_lm: OldLm | None
     sources: Mapping[str, SourceLike]
     spec: ModelSpec
+    conventions: Conventions
     out: PathLike | None = None
     segments: PathLike | None = None
     utt2spk: PathLike | Mapping[str, str] | None = None
     ref: PathLike | Transcripts | None = None
+    ref_format: str | None = None
     lmwt: float | None = None
     penalty: float | None = None
     beam: float | None = None
@@ -79,12 +82,14 @@ class Request:
         sources: Sources | None,
         options: Mapping[str, Any],
     ) -> "Request":
-        """`options` hold these fields and the model options."""
+        """`options` hold these fields, the model options and the fields of `Conventions`."""
+        options = dict(options)
+        conventions = Conventions.taken_from(options)
         own = {field.name for field in fields(cls)}
         spec = model_spec(**{name: value for name, value in options.items() if name not in own})
         given = {name: value for name, value in options.items() if name in own}
         named = {} if sources is None else named_sources(sources)
-        request = cls(listed_inputs(lattices), words, old_lm, named, spec, **given)
+        request = cls(listed_inputs(lattices), words, old_lm, named, spec, conventions, **given)
         request = request._completed()
         check_beam(request.beam)
         check_seed(request.seed)
@@ -93,6 +98,13 @@ class Request:
         if (request.write_lms or request.write_lattices) and request.out is None:
             raise InputError("write_lms and write_lattices need a run folder; give `out`")
         return request
+
+    @property
+    def scoring(self) -> dict[str, Any]:
+        """The options for counting errors that are not at their defaults."""
+        usual = vars(Conventions())
+        given = {name: one for name, one in vars(self.conventions).items() if one != usual[name]}
+        return given | ({"ref_format": self.ref_format} if self.ref_format else {})
 
     def _completed(self) -> "Request":
         """With what a folder of `recognize` says of itself."""
@@ -144,7 +156,11 @@ class Setting:
         check_neural(request.neural_lm, request.neural_effort, self.saved)
         self.basis = ""  # a digest of all that the results depend on, once there is a `Run`
         self.lecture_of = read_lecture_of(request.segments, request.utt2spk)
-        self.reference = None if request.ref is None else Reference(request.ref)
+        self.reference = (
+            None
+            if request.ref is None
+            else Reference(request.ref, request.conventions, request.ref_format, request.segments)
+        )
         self.failed: list[dict[str, str]] = []  # the archives that broke off
         with self._blaming_archives():
             self.first_pass = first_pass = FirstPass(
@@ -159,6 +175,8 @@ class Setting:
                 ),
             )
         first_pass.jobs, self.symbols = jobs, first_pass.words
+        if self.reference:
+            self.reference.spell_like(self.symbols)
         if not self.lecture_of:
             check_shards(first_pass.archives)
         self.choices = choices = Choices.of(
@@ -242,7 +260,8 @@ class Setting:
     def lecture_input(self, name: str, lattices: Lattices) -> LectureInput:
         first_pass = self.first_pass.best_words(lattices, self.first_scales)
         errors_by_lmwt = {}
-        if self.reference and self.reference.of(name, first_pass):
+        reference = self.reference.dealt(name, first_pass) if self.reference else {}
+        if self.reference and reference:
             before = self.reference.errors(name, first_pass)
             for lmwt, words in self.first_pass.words_by_lmwt(lattices, self.first_scales).items():
                 errors_by_lmwt[f"{lmwt:g}"] = self.reference.errors(name, words) - before
@@ -255,7 +274,6 @@ class Setting:
             self.choices.beam,
             self.request.exact_removal,
         )
-        reference = self.reference.dealt(name, first_pass) if self.reference else {}
         return LectureInput(name, lattices, first_pass, reference, prepared, spec, errors_by_lmwt)
 
     def _static(self, part: PreparedSource) -> StaticLm:

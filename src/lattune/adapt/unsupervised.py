@@ -19,11 +19,12 @@ from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topics.weights import check_mixture
 from lattune.io.specifiers import Inputs
 from lattune.lattice.decoding import Decoding, Hypotheses
+from lattune.scoring.conventions import Conventions
 
 _SETTLED = 0.01  # of the utterances changed
 
 
-@taking(Request, ModelSpec, model_spec)
+@taking(Request, ModelSpec, model_spec, Conventions)
 @listening()
 def adapt_unsupervised(
     lattices: Inputs,

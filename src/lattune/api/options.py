@@ -60,6 +60,7 @@ class RunOptions(ModelOptions, ErrorOptions, total=False):
     out: PathLike | None
     segments: PathLike | None
     utt2spk: PathLike | Mapping[str, str] | None
+    ref_format: str | None
     lmwt: float | None
     penalty: float | None
     beam: float | None

@@ -49,6 +49,8 @@ def print_adaptation(results: Mapping[str, Any]) -> None:
 
 
 def _print_steps(results: Mapping[str, Any]) -> None:
+    from lattune.report.verdict import rate_and_unit
+
     steps, scored = len(results["steps"]), "wer" in results
     names = [step["name"] for step in results["steps"]]
     oracle = ["oracle"] * ("oracle" in results)
@@ -79,9 +81,10 @@ def _print_steps(results: Mapping[str, Any]) -> None:
         print(f"Utterances changed by each step ({how} for word error rates)")
         print_table(["lecture", "utterances", *names, "in all"], rows)
         return
-    print("WER in percent; p is the matched-pair test (MAPSSWE) of final against first pass")
+    rate, unit = rate_and_unit(results)
+    print(f"{rate} in percent; p is the matched-pair test (MAPSSWE) of final against first pass")
     tuned = ["ref-tuned"] * len(oracle)
-    print_table(["lecture", "words", "first pass", *names, "final", "p", *tuned], rows)
+    print_table(["lecture", f"{unit}s", "first pass", *names, "final", "p", *tuned], rows)
 
 
 def streams(wspecifier: str | None) -> tuple[str | None, ...]:

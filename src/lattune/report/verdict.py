@@ -40,11 +40,11 @@ def _change(results: Results) -> str:
         )
     before, p = results["first_pass"], results["mapsswe"]["p"]
     gain = before["errors"] - results["errors"]
-    subject = "WER"
+    subject, unit = rate_and_unit(results)
     if words := results["steps"][-1].get("transcribed_words"):
-        subject = f"With {counted(words, 'word')} transcribed, effective WER"
+        subject = f"With {counted(words, 'word')} transcribed, effective {subject}"
     if results["method"] == "discriminative":
-        subject = "On the tuning data, WER"
+        subject = f"On the tuning data, {subject}"
     own = f"your own best (LMWT {results['baseline']['lmwt']:g})" if "baseline" in results else ""
     if not gain:
         return f"{subject} stayed at {results['wer']:.2f}%{own and ', ' + own}: nothing was gained."
@@ -59,7 +59,7 @@ def _change(results: Results) -> str:
     change = (
         f"{subject} {'fell' if gain > 0 else 'rose'} from {before['wer']:.2f}% to "
         f"{results['wer']:.2f}%, {counted(abs(gain), 'error')} "
-        f"{'fewer' if gain > 0 else 'more'} in {counted(results['words'], 'word')}; {sure}."
+        f"{'fewer' if gain > 0 else 'more'} in {counted(results['words'], unit)}; {sure}."
     )
     return f"{change} This is {'against' if gain > 0 else 'worse than'} {own}." if own else change
 
@@ -76,6 +76,11 @@ def lm_weight_alone(results: Results) -> str | None:
         f"Another LM weight alone gives {part} gain: the first pass has {other['wer']:.2f}% "
         f"with --lmwt {other['lmwt']:g}."
     )
+
+
+def rate_and_unit(results: Results) -> tuple[str, str]:
+    names = {"char": ("CER", "character"), "mixed": ("Mixed error rate", "unit")}
+    return names.get(results["settings"].get("unit"), ("WER", "word"))
 
 
 def counted(number: int, noun: str) -> str:

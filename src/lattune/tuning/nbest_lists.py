@@ -15,6 +15,7 @@ from lattune.estimate.parameters import Parameter, Parameters
 from lattune.lattice.best_path import nbest_paths
 from lattune.lattice.costs import NGRAM, Scales
 from lattune.lattice.decoding import Decoding
+from lattune.lattice.words import spelled
 from lattune.ngram.binding import Events
 from lattune.scoring.counts import CORRECT, RULES
 from lattune.tuning.optimise import Objective
@@ -64,9 +65,17 @@ class NbestLists:
 
     @classmethod
     def of(
-        cls, decoding: Decoding, events: Events, reference: Mapping[str, Sequence[str]], n: int
+        cls,
+        decoding: Decoding,
+        events: Events,
+        reference: Mapping[str, Sequence[str]],
+        n: int,
+        count_errors: Callable[[list[str], list[list[str]]], Floats] | None = None,
     ) -> "NbestLists":
-        """The `n` cheapest, for each utterance that `reference` has."""
+        """The `n` cheapest, for each utterance that `reference` has.
+
+        `count_errors`, given each entry's id and words, replaces the plain edit distance.
+        """
         bound, symbols, scales = decoding.bound, decoding.symbols, decoding.scales
         topology, cost = bound.topology, decoding.sharpened_cost
         wanted = np.repeat([key in reference for key in bound.keys], topology.arc_counts)
@@ -79,7 +88,11 @@ class NbestLists:
         ref = np.array([symbols.label_of.get(w, 0) for row in rows for w in row], np.int32)
         first_ref, places = take_rows(offsets_of(np.array(list(map(len, rows)))), utterance)
         first_hyp, hyp = paths.labels(topology)
-        errors = _edit_distances(ref[places], first_ref, hyp, first_hyp)
+        if count_errors:
+            entries = spelled(first_hyp, hyp, symbols, list(map(str, range(count)))).values()
+            errors = count_errors([bound.keys[u] for u in utterance], list(entries))
+        else:
+            errors = _edit_distances(ref[places], first_ref, hyp, first_hyp)
 
         zeros = np.zeros(len(paths.arcs), np.float32)
         columns = {name: c[paths.arcs] for name, c in bound.columns.items() if name != NGRAM}

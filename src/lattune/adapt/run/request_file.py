@@ -62,6 +62,7 @@ def write_request(
     if not fleeting:
         options = {name: getattr(request, name) for name in _PLAIN}
         options |= {"segments": request.segments, "utt2spk": request.utt2spk, **vars(spec)}
+        options |= request.scoring
         if request.neural_lm is not None:
             lm = inputs.get("neural_lm", {}).get("path") or str(request.neural_lm)
             options |= {"neural_lm": lm, "neural_effort": request.neural_effort}

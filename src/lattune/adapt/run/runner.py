@@ -38,7 +38,7 @@ from lattune.io.atomic import together
 from lattune.io.specifiers import list_archives
 from lattune.lattice.batch import Lattices
 from lattune.lattice.coverage import Coverage
-from lattune.lattice.decoding import Decoding
+from lattune.lattice.decoding import Decoding, Hypotheses
 from lattune.lattice.words import as_written
 from lattune.ngram.vocabulary import Vocabulary
 from lattune.progress import track
@@ -100,6 +100,7 @@ class Run:
                 **options,
                 **setting.final_scales.named(),
                 **{name: value for name, value in unusual.items() if value is not None},
+                **request.scoring,
                 "model": model,
             },
             "start": prior.parameters.named(prior.centre) if prior else saved,
@@ -267,20 +268,23 @@ def _first_pass_or_nothing(setting: Setting, lattices: Lattices) -> dict[str, li
 
 
 def _utterances(outcomes: Sequence[Outcome], setting: Setting) -> list[Utterance]:
-    reference: dict[str, Sequence[str]] = {}
-    if setting.reference:
-        for outcome in outcomes:
-            reference |= setting.reference.dealt(outcome.name, outcome.steps[-1].hypotheses)
-    return [
-        Utterance(
-            key=key,
-            lecture=outcome.name,
-            before=before,
-            after=outcome.steps[-1].hypotheses[key],
-            reference=reference.get(key),
-            confidence=outcome.confidence.get(key),
-            transcribed=key in outcome.transcribed,
-        )
-        for outcome in outcomes
-        for key, before in outcome.first_pass.items()
-    ]
+    """With a reference, in the units that were scored."""
+    utterances = []
+    for outcome in outcomes:
+        before, after, said = outcome.first_pass, outcome.steps[-1].hypotheses, Hypotheses()
+        if reference := setting.reference:
+            dealt = reference.dealt(outcome.name, after)
+            before, after, said = map(reference.shown, (before, after, dealt))
+        utterances += [
+            Utterance(
+                key=key,
+                lecture=outcome.name,
+                before=before[key],
+                after=after[key],
+                reference=said.get(key),
+                confidence=outcome.confidence.get(key),
+                transcribed=key in outcome.transcribed,
+            )
+            for key in before
+        ]
+    return utterances

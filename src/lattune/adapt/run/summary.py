@@ -1,6 +1,6 @@
 """The figures of a run, per lecture and overall."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from statistics import fmean
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from lattune.adapt.reference import Reference
 from lattune.adapt.run.outcome import Outcome, changed
 from lattune.api.scoring.score import report_mismatches
-from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
+from lattune.scoring.alignment import Alignment, Transcripts
 from lattune.scoring.significance import mapsswe
 
 Figures = dict[str, Any]
@@ -26,24 +26,23 @@ def _errors(alignment: Alignment) -> Figures:
 def _figures(
     outcomes: Sequence[Outcome],
     reference: Transcripts | None,
-    units: Callable[[str, Transcripts], Transcripts],
+    given: Reference,
     name: str | None = None,
 ) -> Figures:
     """A lecture that settled early keeps its last result in the later steps.
 
     The reference's `name` is given for the whole run, whose mismatches are then reported.
     """
+    align, units = given.conventions.alignment, given.units
 
     def by_unit(parts: Iterable[Transcripts]) -> Transcripts:
         return _joined(units(o.name, part) for o, part in zip(outcomes, parts, strict=True))
 
     first = last = _joined(o.first_pass for o in outcomes)
     first_units = by_unit(o.first_pass for o in outcomes)
-    scored = reference if name or any(key in first_units for key in reference or ()) else None
+    scored = reference if name or any(given.line(key) is not None for key in first_units) else None
     names = name or "the reference", "the lattices"
-    alignment = before = (
-        None if scored is None else align_transcripts(scored, first_units, names=names)
-    )
+    alignment = before = None if scored is None else align(scored, first_units, names=names)
     steps = []
     reached = [o.steps[0] for o in outcomes]
     for named in max((o.steps for o in outcomes), key=len):
@@ -54,7 +53,7 @@ def _figures(
         if named.transcribed_words is not None:
             steps[-1]["transcribed_words"] = sum(step.transcribed_words or 0 for step in reached)
         if scored is not None:
-            alignment = align_transcripts(scored, by_unit(step.hypotheses for step in reached))
+            alignment = align(scored, by_unit(step.hypotheses for step in reached))
             steps[-1] |= _errors(alignment)
         last = hypotheses
     figures: Figures = {"utterances": len(first), "changed": changed(first, last), "steps": steps}
@@ -67,7 +66,7 @@ def _figures(
     figures |= {"first_pass": _errors(before), "mapsswe": asdict(mapsswe(before, alignment))}
     if any(o.oracle for o in outcomes):
         oracle = by_unit([o.oracle or o.steps[-1].hypotheses for o in outcomes])
-        figures["oracle"] = _errors(align_transcripts(scored, oracle))
+        figures["oracle"] = _errors(align(scored, oracle))
     if name:
         report_mismatches(alignment, name, of_lattices=True)
     return figures
@@ -84,21 +83,22 @@ def summarise(
         **lecture_of,
         **{key: o.name for o in outcomes for key in o.first_pass},
     }
+    lecture_of = {**{given.folded(key): name for key, name in lecture_of.items()}, **lecture_of}
     own: dict[str | None, dict[str, Sequence[str]]] = {}
     for key, words in given.lines.items():
-        own.setdefault(lecture_of.get(key), {})[key] = words
+        own.setdefault(lecture_of.get(key, lecture_of.get(given.folded(key))), {})[key] = words
     lectures = [
         {
             "name": o.name,
             "lattices_sha256": o.lattices_sha256,
-            **_figures([o], own.get(o.name), given.units),
+            **_figures([o], own.get(o.name), given),
             "parameters": o.parameters,
             "not_rescored": o.coverage.not_rescored,
             **({"topics": o.topics} if o.topics else {}),
         }
         for o in outcomes
     ]
-    figures = _figures(outcomes, given.lines if reference else None, given.units, given.name)
+    figures = _figures(outcomes, given.lines if reference else None, given, given.name)
     return {**figures, **_best_lmwt(outcomes, figures), "lectures": lectures}
 
 

@@ -32,9 +32,14 @@ AutoMbr = Annotated[
 ]
 
 
+def _reference_flags(ref_format: flags.RefFormat = None) -> None: ...
+
+
 with_adaptation_flags = flags.sharing(
     flags.lattice_flags,
     flags.adaptation_flags,
+    _reference_flags,
+    flags.error_flags,
     flags.neural_flags,
     flags.fine_tuning_flags,
     flags.cluster_flags,
