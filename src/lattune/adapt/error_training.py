@@ -278,7 +278,7 @@ class Trainer:
         return conventions.alignment(self._scored(reference), hypotheses).counts().errors
 
     def _scored(self, reference: Transcripts) -> Transcripts:
-        """Each line as it was given, with its alternatives, unless it was dealt from a longer one."""
+        """Each line as given, with its alternatives, unless it was dealt from a longer one."""
         given = self.setting.reference
         return {key: (given and given.line(key)) or words for key, words in reference.items()}
 

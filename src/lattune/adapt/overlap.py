@@ -43,9 +43,11 @@ class _Tree(NamedTuple):
         offsets, arcs = take_rows(self.first_arc, states)
         sizes, of = np.diff(offsets), self.of
         owner = np.repeat(np.arange(len(states)), sizes)
-        if isinstance(of, NgramCounts):  # as Witten and Bell estimate it
-            count = bin_sums(owner, of.count[arcs].astype(float), len(states))
-            return np.where(count > 0, count / (count + sizes), 1)
+        if isinstance(of, NgramCounts):  # by absolute discounting
+            counts = of.count[arcs].astype(float)
+            once, twice = (np.count_nonzero(counts == k) for k in (1, 2))
+            discount, total = once / (once + 2 * twice + 1), bin_sums(owner, counts, len(states))
+            return np.where(total > 0, 1 - discount * sizes / np.maximum(total, 1), 1)
         if isinstance(of, BackoffModel):
             ln_prob, ln_backoff = of.ln_prob[arcs], of.ln_backoff[states]
         else:
