@@ -117,7 +117,7 @@ def _without_orphans(model: BackoffModel, name: str) -> BackoffModel:
     log.warning(
         f"{name}: {len(orphans):,} n-gram(s) lack their prefix, such as "
         f"`{index.spell(int(orphans[0]))}`; a G.fst leaves them out, as arpa2fst does. "
-        "`lattune convert` adds the prefixes"
+        "To keep them in a new one, add the prefixes first with `lattune convert`"
     )
     ln_backoff = np.where(kept[: index.context_count], model.ln_backoff, 0)
     return BackoffModel.completed(index, model.ln_prob.copy(), ln_backoff, kept)

@@ -14,7 +14,7 @@ import numpy as np
 
 from lattune.api.lm.count import count_in_shards
 from lattune.api.lm.language_model import LanguageModel, backoff_model
-from lattune.arrays import Floats
+from lattune.arrays import Floats, Indices
 from lattune.cluster import on_cluster
 from lattune.errors import InputError, some
 from lattune.estimate.features import Feature
@@ -139,6 +139,7 @@ def _warn_of_look_alikes(path: PathLike, vocabulary: Vocabulary) -> None:
 
 
 def _warn_of_prose(path: PathLike, content: Corpus | NgramCounts, vocabulary: Vocabulary) -> None:
+    ids: Indices
     if isinstance(content, Corpus):
         ids = content.tokens[:: len(content.tokens) // _SAMPLED_WORDS + 1]
     else:
