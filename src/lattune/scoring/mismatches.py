@@ -77,7 +77,7 @@ def _spellings(alignment: Alignment) -> Iterator[str]:
     gaps = _gaps(alignment)
     for kind, words, remedy in (
         ("punctuation marks", [w for w in gaps if not bare(w)], "--drop-punctuation"),
-        ("marks of silence", [*filter(_SILENT.fullmatch, gaps)], None),
+        ("marks of silence", [*filter(_SILENT.fullmatch, gaps)], ""),
     ):
         if len(words) > (len(gaps) + len(pairs)) // 20:
             remedy = remedy or f"--ignore-words '{','.join(sorted(set(words)))}'"

@@ -147,7 +147,7 @@ def _contents(
     timed = _timed(words, spans, segments, heard)
     if format == "ctm":
         return {"": _ctm_text(timed, read_tracks(segments, spans))}
-    shown = defaultdict(list)
+    shown = defaultdict[str, list[Span]](list)
     for key, utterance in timed.items():
         shown[spans[key].recording] += cues(utterance)
     return {name: _SUBTITLES[format](own) for name, own in shown.items()}

@@ -109,7 +109,7 @@ def sweep(
     ids = {key: [key] for key in keys if key in rows_of or reference.keys == "lines"}
     said, (parts,), *_ = paired(reference, [Side("the lattices", ids)], layout)
     parts = conventions.with_ids_of(said, parts)
-    parts = {unit: own for unit in parts if (own := [key for key in parts[unit] if key in rows_of])}
+    parts = {unit: kept for unit in parts if (kept := [k for k in parts[unit] if k in rows_of])}
 
     def aligned_under(column: int) -> Alignment:
         winners = winners_under(column)

@@ -34,15 +34,14 @@ def aligned(
     words = Conventions(**conventions)
     ref, *sides = read_sides(reference, systems, ref_format, hyp_format)
     layout = Layout(segments)
-    said, hypotheses, turns, wholes = paired(ref, sides, layout)
-    hypotheses = [words.with_ids_of(said, heard) for heard in hypotheses]
+    said, as_given, turns, wholes = paired(ref, sides, layout)
+    hypotheses = [words.with_ids_of(said, heard) for heard in as_given]
     left_out = None
     if words.present:  # systems are compared on the utterances that all of them have
         left_out = dict.fromkeys(key for key in said if any(key not in h for h in hypotheses))
         if len(left_out) < len(said):
-            said, *hypotheses = (
-                {key: one[key] for key in one if key not in left_out} for one in (said, *hypotheses)
-            )
+            said = {key: text for key, text in said.items() if key not in left_out}
+            hypotheses = [{k: h[k] for k in h if k not in left_out} for h in hypotheses]
     groups: dict[str, Any] = {"missing": tuple(left_out)} if left_out else {}
     if turns:
         groups["speakers"] = tuple(turns[key].speaker for key in said)

@@ -32,7 +32,7 @@ def matched(ours: Collection[Track], theirs: Collection[Track]) -> dict[Track, T
     files, others = _by_file(ours), _by_file(theirs)
     free = {file.casefold(): file for file in files if file not in others}
     our_first, their_first = (int(all(c != "0" for _, c in side)) for side in (ours, theirs))
-    found = {}
+    found: dict[Track, Track] = {}
     for other, channels in others.items():
         file = other if other in files else free.pop(other.casefold(), "")
         own = files.get(file, [])

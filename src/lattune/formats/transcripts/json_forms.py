@@ -12,7 +12,7 @@ from lattune.errors import InputError, some
 from lattune.io.files import split_fields
 
 _SPACE = re.compile(r"\s*")
-_SURROGATE = re.compile("[\ud800-\udfff]")
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _PARTS = ("segments", "transcription", "chunks")  # Whisper's, whisper.cpp's and transformers'
 
 
@@ -33,8 +33,10 @@ def _values(text: str, name: str) -> Iterator[tuple[int, Any]]:
 
 def _words(record: Any, key: str, place: str) -> list[str]:
     text = record.get(key) if isinstance(record, dict) else None
-    if not isinstance(text, str) or _SURROGATE.search(text):
+    if not isinstance(text, str):
         raise InputError(f'{place}: has no text under "{key}"; add it, as a string')
+    if found := _NOT_TEXT.search(text):
+        raise InputError(f'{place}: "{key}" holds {found[0]!a}, which is not text; remove it')
     return split_fields(text)
 
 
