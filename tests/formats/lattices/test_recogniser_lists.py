@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from places import FIXTURES
 
+from lattune import read_lattices
 from lattune.errors import InputError
 from lattune.formats.detect import holds_lists
 from lattune.formats.lattices.recogniser_lists import (
@@ -276,3 +277,10 @@ def test_round_trip(lists, escaped):
         text = "\n".join(json.dumps(value, ensure_ascii=escaped) for value in values)
         assert holds_lists(text.encode())
         assert list(read(text).items()) == list(lists.items())
+
+
+@pytest.mark.parametrize("text", ["the cafe\u0301 \u095b", "the\xa0café \u095b"])
+def test_loose_accents_and_no_break_spaces_make_no_new_words(text):
+    (batch,) = read_lattices({"u": [(text, -1.0)]})
+    words = ["the", "café", "\u095b"]
+    assert batch.written == {"u": {tuple(words): words}}

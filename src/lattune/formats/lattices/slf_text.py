@@ -17,7 +17,7 @@ from lattune.io.files import split_fields, text_chunks
 from lattune.io.limits import MAX_RECORD_BYTES, check_idle_lines
 
 MAX_LINES = 20_000_000  # nodes and links of one lattice
-_FEW_LINES = 100_000  # up to here a lattice is read whole, for the sake of exact messages
+_FEW_LINES = 10_000  # up to here a lattice is read whole, for the sake of exact messages
 
 Fields = dict[str, str]
 COLUMNS = "ISEtalnr"  # as in native/slf.cpp, like the kinds of line

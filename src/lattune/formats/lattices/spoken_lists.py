@@ -1,13 +1,14 @@
 """The n-best lists of end-to-end recognisers as lattices of spoken words."""
 
 import re
+import unicodedata
+from collections.abc import Container
 from dataclasses import replace
 from itertools import chain
 
 from lattune.errors import InputError
 from lattune.formats.lattices.nbest import Entry, list_lattices
 from lattune.formats.lattices.recogniser_lists import Lists
-from lattune.io.files import split_fields
 from lattune.lattice.batch import Lattices, Scores
 from lattune.ngram.symbols import NO_LABEL, SymbolTable, WordCollector
 from lattune.normalization.spelling import Speller
@@ -32,15 +33,15 @@ def spoken_lattices(
     plain = re.sub(r"<\S+>|\[\S+\]", "", every)
     is_spoken = plain in (plain.lower(), plain.upper()) and not _SIGN_OF_WRITING.search(plain)
     is_given = not (symbols.is_derived or isinstance(symbols, WordCollector))
-    speller, language = Speller(symbols.label_of if is_given else ()), language_of(every)
+    known = symbols.label_of if is_given else {}
+    speller, language = Speller(known), language_of(every)
     rows: dict[str, dict[int, Entry]] = {}
     written: dict[str, dict[tuple[str, ...], list[str]]] = {}
     for key, entries in lists.items():
         rows[key], written[key], cost = {}, {}, -float("inf")
         for rank, (text, ln_score) in enumerate(entries):
-            spelled = (
-                [split_fields(text)] if is_spoken else map(speller.spell, sentences(text, language))
-            )
+            shown = text.split() if text.isascii() else [_composed(w, known) for w in text.split()]
+            spelled = [shown] if is_spoken else map(speller.spell, sentences(text, language))
             words = tuple(chain.from_iterable(spelled))
             cost = max(cost + _RANK_COST, entries[0].ln_score - ln_score)
             if words in written[key]:
@@ -50,8 +51,13 @@ def spoken_lattices(
                     f"{name}, utterance {key}: {symbols.name} lacks the word "
                     f"{words[labels.index(NO_LABEL)]}; n-best lists need no --words"
                 )
-            written[key][words] = text.split()
+            written[key][words] = shown
             surplus = abs(len(words) - len(next(iter(written[key]))))
             rows[key][rank] = Entry(0, min(cost, 1e30) + _LENGTH_COST * surplus, labels)
     lattices = list_lattices(rows, name, symbols, transition_ids)
     return replace(lattices, scores=Scores.END_TO_END, written=written)
+
+
+def _composed(word: str, known: Container[str]) -> str:
+    """With its accents joined to their letters. NFC also splits some Indic letters; this never."""
+    return word if word in known else min(word, unicodedata.normalize("NFC", word), key=len)
