@@ -77,7 +77,7 @@ def _binary_matrix(stream: IO[bytes]) -> Any:
     values = np.frombuffer(matrix_bytes(stream, rows * columns * np.dtype(kind).itemsize), kind)
     if not scale:
         return values.reshape(rows, columns)
-    least, span = np.float32(scale)
+    least, span = np.array(scale, np.float32)
     if token != b"CM ":
         return least + values.reshape(rows, columns) * (span / np.iinfo(kind).max)
     # Column by column, a code lies between those of the quantiles 0, 25, 75 and 100.
