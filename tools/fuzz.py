@@ -71,6 +71,15 @@ def build(work: Path) -> Path:
     return made("parsers.so", str(objects), "-shared", *objects)
 
 
+def use_small_blocks() -> None:
+    """A read allocates its whole block, and the sanitizer is slow to guard 4 MB."""
+    from lattune.formats import bounded
+    from lattune.io import files, specifiers
+
+    bounded.CHUNK_BYTES = size = 1 << 14
+    files.read_blocks.__defaults__ = specifiers.Archive.blocks.__defaults__ = (size,)
+
+
 def fuzz(name: str, extension: str, work: Path, seconds: float, seed: int) -> None:
     """Runs in a process that has the sanitizers' runtime loaded, and does not return."""
     import atheris
@@ -103,6 +112,7 @@ def fuzz(name: str, extension: str, work: Path, seconds: float, seed: int) -> No
     logging.disable()
     warnings.simplefilter("error", RuntimeWarning)
     with atheris.instrument_imports(include=["lattune"]):
+        use_small_blocks()
         for data in target.inputs():  # imports are slow, and are not counted
             target.run(data, Path.cwd())
         flags = f"-seed={seed}", f"-artifact_prefix={work}/findings/{name}-", "-dict=../tokens"
