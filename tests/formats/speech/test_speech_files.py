@@ -1,8 +1,8 @@
 import json
+import shutil
 import struct
 import subprocess
 import wave
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,12 +20,12 @@ def matrix(path):
 
 
 @pytest.mark.parametrize("method", [2, 3, 5], ids=["CM", "CM2", "CM3"])
-def test_compressed_matrices_equal_kaldis(program, tmp_path, method):
+def test_compressed_matrices_equal_kaldis(tmp_path, method):
     rows = "\n".join(
         " ".join(map(str, row)) for row in np.random.default_rng(0).normal(size=(20, 3))
     )
     (tmp_path / "plain").write_text(f"u [\n{rows} ]\n")
-    copy = Path(program("lattice-copy")).with_name("copy-feats")
+    copy = shutil.which("copy-feats") or pytest.skip("Kaldi has no package for CI")
     packing = "--compress", f"--compression-method={method}", "ark:plain", "ark:packed"
     for arguments in packing, ("ark:packed", "ark,t:again"):
         subprocess.run([copy, *arguments], cwd=tmp_path, check=True)
