@@ -182,7 +182,7 @@ def test_symbols_round_trip(tmp_path, vocabulary):
 
 def test_segments_and_speakers(saved):
     segments = kaldi_data.read_segments(saved(b"u r 0 1.5\nv r 2 -1 A\n"))
-    assert segments == {"u": ("r", 0, 1.5), "v": ("r", 2, -1)}
+    assert segments == {"u": ("r", 0, 1.5, ""), "v": ("r", 2, -1, "A")}
     assert kaldi_data.read_utt2spk(saved(b"u s\nv s\n")) == {"u": "s", "v": "s"}
 
 
