@@ -117,11 +117,11 @@ class Candidate:
         named = [part for part in PurePath(self.name).name.lower().split(".") if part in _FITS][-1:]
         if not self._rows:
             return named or ["text", "ctm"]
-        refuse_segments((fields[1:] for fields in self._rows), self.name)
         # Most lines decide, so that a damaged one is reported and does not change the format.
         share = {form: sum(map(fits, self._rows)) for form, fits in _FITS.items()}
         if named and 2 * share[named[0]] > len(self._rows):
             return named
+        refuse_segments((fields[1:] for fields in self._rows), self.name)
         forms = self._by_shape(share)
         if forms == ["text"]:
             self._refuse_table()
@@ -251,7 +251,9 @@ def transcript_forms(files: Sequence[Candidate], ids: Collection[str] = ()) -> l
 def refuse_segments(rows: Iterable[Sequence[str]], path: PathLike) -> None:
     """Refuses transcripts whose words are all `recording begin end`, with or without a channel."""
     first = [
-        row[:3] if len(row) == 4 and "." in row[2] and _CHANNEL.fullmatch(row[3]) else row
+        row[:3]
+        if len(row) == 4 and row[0][1:] and "." in row[2] and _CHANNEL.fullmatch(row[3])
+        else row
         for row in islice(rows, _SAMPLED_LINES)
     ]
     try:
