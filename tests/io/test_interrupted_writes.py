@@ -79,7 +79,7 @@ def test_each_write_that_stops_half_way(cli, tmp_path, monkeypatch, command):
     with write_lattices("few.ark") as few:
         few.write(next(read_lattices(LATTICES[0])).take(range(3)))
     cli(*command)
-    outputs = contents(tmp_path).keys() - {tmp_path / "few.ark"}
+    outputs = contents(tmp_path).keys() - {Path("few.ark")}
     faults = (OSError(errno.ENOSPC, "No space left on device"), 2), (KeyboardInterrupt(), 130)
     for number, (fault, status) in product(range(len(outputs)), faults):
         for file in outputs:
@@ -88,7 +88,7 @@ def test_each_write_that_stops_half_way(cli, tmp_path, monkeypatch, command):
             stopped = cli(*command, status=status)
         assert status != 2 or "cannot be written: No space left" in stopped.err
         after = contents(tmp_path)
-        assert after.keys() == {*outputs, tmp_path / "few.ark"}
+        assert after.keys() == {*outputs, Path("few.ark")}
         replaced = {file for file in outputs if after[file] != b"earlier"}
         lecture = {file for file in outputs if file.parent.parent.name == "lectures"}
         assert replaced in (set(), lecture)  # a finished lecture stays, for resuming
@@ -104,7 +104,7 @@ def test_ctrl_c_between_two_renames_still_leaves_a_whole_group(tmp_path, monkeyp
     with pytest.raises(KeyboardInterrupt), together():
         write_text(tmp_path / "a", "new")
         write_text(tmp_path / "b", "new")
-    assert contents(tmp_path) == {tmp_path / "a": b"new", tmp_path / "b": b"new"}
+    assert contents(tmp_path) == {Path("a"): b"new", Path("b"): b"new"}
 
 
 def test_what_a_killed_run_left_of_a_lecture_is_cleared(cli, tmp_path, monkeypatch):
@@ -136,4 +136,23 @@ def test_a_real_signal_while_lattices_are_being_written(tmp_path, number):
                 assert child.wait(60) == 128 + number
         finally:
             child.kill()
-    assert contents(out) == {out / "lat.gz": b"earlier"}
+    assert contents(out) == {Path("lat.gz"): b"earlier"}
+
+
+def test_the_next_run_clears_what_a_killed_one_left(tmp_path, cli):
+    hanging = (
+        "import sys; from lattune import write_lattices\n"
+        "from lattune.io.files import write_binary\n"
+        "with write_binary('lm.arpa'), write_lattices('slf:.', words=sys.argv[1]):\n"
+        "    print(flush=True); input()"
+    )
+    build = "build", DEMO / "talks.txt", "-o", tmp_path / "lm.arpa"
+    command, pipe = [sys.executable, "-c", hanging, DEMO / "words.txt"], subprocess.PIPE
+    (tmp_path / ".mine.partial").touch()
+    with subprocess.Popen(command, cwd=tmp_path, stdin=pipe, stdout=pipe) as writer:
+        writer.stdout.readline()
+        cli(*build)
+        assert len(list(tmp_path.glob(".*.partial"))) == 3  # a live writer's stay
+        writer.kill()
+    cli(*build)
+    assert sorted(file.name for file in tmp_path.iterdir()) == [".mine.partial", "lm.arpa"]

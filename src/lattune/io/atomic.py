@@ -1,27 +1,37 @@
 """Files that appear whole or not at all, alone or as a group."""
 
 import os
+import re
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from lattune.errors import InputError
 
 # In order: a finished file and its name, or None and a name to remove.
 Steps = list[tuple[Path | None, Path]]
 
-_group: ContextVar[Steps | None] = ContextVar("group", default=None)
+_PARTIAL = re.compile(r"\.(.+\.[0-9a-f]{8}|\w{8})\.partial", re.DOTALL)
+_TRIES = 100
+
+
+class _Group(NamedTuple):
+    steps: Steps
+    folders: set[Path]
+    claims: ExitStack  # on those
+
+
+_group: ContextVar[_Group | None] = ContextVar("group", default=None)
 
 
 @contextmanager
 def replacing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
     """Writes beside `path`, and renames at the end. `durable` also waits for the disk."""
     path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.partial")
-    try:
+    with staged(path) as partial:
         with open(partial, "xb") as stream:
             yield stream
             if durable:
@@ -33,15 +43,54 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
             partial.replace(path)
         else:
             rename(partial, path)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
 
 
-def clear_leftovers(folder: Path) -> None:
-    """Removes what a writer that was killed outright left behind. No other may be at work."""
-    for partial in folder.glob(".*.partial"):
-        partial.unlink(missing_ok=True)
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path` for a file or folder, which goes if the block fails."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.partial")
+    with ExitStack() as own:
+        group = _group.get()
+        if group is None or path.parent not in group.folders:
+            (own if group is None else group.claims).enter_context(_claimed(path.parent))
+        if group is not None:
+            group.folders.add(path.parent)
+        try:
+            yield partial
+        except BaseException:
+            discard(partial)
+            raise
+
+
+def discard(partial: Path) -> None:
+    with suppress(OSError):
+        if partial.is_dir() and not partial.is_symlink():
+            import shutil
+
+            shutil.rmtree(partial)
+        else:
+            partial.unlink()
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """Writers share a lock on their folder. One that is alone clears what killed ones left."""
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):  # without locks, nothing is cleared
+            import fcntl
+
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            with suppress(OSError):
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                for name in filter(_PARTIAL.fullmatch, os.listdir(folder)):
+                    discard(folder / name)
+            for _ in range(_TRIES):  # not for ever: the lock may be another program's
+                with suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
 
 
 def rename(finished: Path, path: Path) -> None:
@@ -61,10 +110,10 @@ def together(*, apart: bool = False) -> Iterator[Steps]:
     Inside another such block it waits for that one's end, unless `apart`.
     """
     if (outer := _group.get()) is not None and not apart:
-        yield outer
+        yield outer.steps
         return
     steps: Steps = []
-    token = _group.set(steps)
+    token = _group.set(group := _Group(steps, set(), ExitStack()))
     try:
         yield steps
         steps.reverse()
@@ -78,6 +127,7 @@ def together(*, apart: bool = False) -> Iterator[Steps]:
         for finished, _ in steps:
             if finished:
                 finished.unlink(missing_ok=True)
+        group.claims.close()
 
 
 def _carry_out(last_first: Steps) -> None:

@@ -1,7 +1,6 @@
 """Training a pretrained LM a little further, on the sources."""
 
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 import torch
 
 from lattune.errors import InputError
+from lattune.io.atomic import staged
 from lattune.neural.hub import quietly
 from lattune.neural.model import load_network, window_of
 from lattune.neural.spelling import Speller
@@ -48,17 +48,13 @@ def fine_tune(
             optimiser.step()
             optimiser.zero_grad()
             advance()
-    partial = out.with_name(f".{out.name}.partial")
-    shutil.rmtree(partial, ignore_errors=True)
     try:
-        with quietly():
+        with staged(out) as partial, quietly():
             network.save_pretrained(partial)
             tokenizer.save_pretrained(partial)
-        os.replace(partial, out)
+            os.replace(partial, out)
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror or error}") from None
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
 
 
 def _passages(

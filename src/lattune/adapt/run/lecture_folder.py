@@ -20,7 +20,7 @@ from lattune.formats.lattices.symbols import write_symbols
 from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.fst import write_fst
 from lattune.formats.lm.parameters import write_parameters
-from lattune.io.atomic import clear_leftovers, remove, together
+from lattune.io.atomic import remove, together
 from lattune.lattice.decoding import Decoding
 from lattune.wfst.compile import compile_wfst
 
@@ -45,7 +45,6 @@ def store_lecture(
     """
     setting = lecture.setting
     request, symbols = setting.request, setting.symbols
-    clear_leftovers(folder)
     for name in {"outcome.json", *LM_FILES, LATTICE_FILE, WORDS_FILE}.difference(
         _wanted_files(setting)
     ):

@@ -5,9 +5,8 @@ import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from lattune.errors import InputError, some
 from lattune.formats.lattices.slf import NULL
 from lattune.formats.lattices.slf_text import escaped
-from lattune.io.atomic import rename, together
+from lattune.io.atomic import discard, rename, staged, together
 from lattune.io.files import split_fields, write_text
 from lattune.io.specifiers import SlfOptions, slf_files
 from lattune.lattice.batch import FINAL, Lattices, Scores
@@ -66,15 +65,16 @@ def write_slf(folder: str, options: SlfOptions, symbols: SymbolTable | None) -> 
     """The files appear only when the block ends without an error."""
     if symbols is None:
         raise InputError(f"slf:{folder}: SLF spells out words, so writing it needs a words.txt")
-    with _writing(folder):
-        os.makedirs(folder, exist_ok=True)
-        staging = TemporaryDirectory(".partial", ".", folder)
-    with staging:
-        yield SlfWriter(Path(staging.name), options, symbols)
+    with ExitStack() as stack:
+        with _writing(folder):
+            staging = stack.enter_context(staged(Path(folder, "lattices")))
+            staging.mkdir()
+        stack.callback(discard, staging)
+        yield SlfWriter(staging, options, symbols)
         with _writing(folder), together(apart=True):  # before the staging folder goes
-            names = set(os.listdir(staging.name))
+            names = set(os.listdir(staging))
             for name in names:
-                rename(Path(staging.name, name), Path(folder, name))
+                rename(staging / name, Path(folder, name))
     if others := sorted(set(map(os.path.basename, slf_files(folder))) - names):
         log.warning("%s also holds lattices from before, which stay: %s", folder, some(others))
 
