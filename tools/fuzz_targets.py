@@ -298,3 +298,31 @@ def speech(path):
             sound.samples(0, min(sound.duration_s, 0.01), sound.rate_hz, None)
     else:
         list(emissions.read_matrices(path, allow_pipes=False))
+
+
+def _const_arpa(path: Path) -> None:
+    lm = lattune.build([["a b a", "b é a b"]], smoothing="wb")
+    with mock.patch("lattune.formats.lm.const_arpa_writer.MAX_DISTANCE", 12):
+        lm.save(path, words=_symbols())
+
+
+_OLD_NUMBERS = 6, 7, -1, 1, 3, -(2**30), 0, 0, 2, 0, 1, 0  # in the form without tokens
+_OLD_SIZES = "iiiiiiiiiqqi"
+
+
+@target(
+    {
+        "G.carpa": _const_arpa,
+        "old.carpa": b"\0B"
+        + b"".join(
+            struct.pack(f"<b{kind}", struct.calcsize(kind), number)
+            for kind, number in zip(_OLD_SIZES, _OLD_NUMBERS, strict=True)
+        ),
+    }
+)
+def carpa(path):
+    from lattune.formats.lm.any_format import read_model
+
+    model = read_model(path, jobs=1, symbols=_symbols())
+    if hasattr(model, "as_applied"):
+        model.as_applied(_symbols(), "G")

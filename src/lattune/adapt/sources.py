@@ -25,7 +25,13 @@ from lattune.estimate.auto import Choices
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.source import Source
 from lattune.estimate.spec import ModelSpec
-from lattune.formats.detect import binary_kind, is_fst_file, is_lm_source, is_pdf, is_regular_file
+from lattune.formats.detect import (
+    binary_kind,
+    is_lm_source,
+    is_pdf,
+    is_regular_file,
+    numbers_its_words,
+)
 from lattune.formats.text.corpus import is_path
 from lattune.io.files import read_blocks
 from lattune.io.specifiers import Archive, Inputs, list_archives, listed_inputs
@@ -132,7 +138,7 @@ class RunSources:
     ) -> list[Source]:
         ready = dict(named)
         for name, source in named.items():
-            if is_fst_file(source):
+            if numbers_its_words(source):
                 ready[name] = LanguageModel.load(source, words=self._symbols)
             elif self._choices.normalise and isinstance(source, str | os.PathLike):
                 ready[name] = spoken_source(source, self._symbols)

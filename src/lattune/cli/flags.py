@@ -24,7 +24,8 @@ Words = Annotated[
     Option(metavar="FILE", help="The lattices' words.txt.", show_default="found, or not needed"),
 ]
 OldLm = Annotated[
-    str | None, Option(metavar="FILE", help="The recogniser's LM: G.fst, ARPA or Sphinx's .lm.bin.")
+    str | None,
+    Option(metavar="FILE", help="The recogniser's LM: G.fst, G.carpa, ARPA or Sphinx's .lm.bin."),
 ]
 Beam = Annotated[
     float | None, Option(min=0, help="Keep only the paths this close to the best, in graph units.")

@@ -206,6 +206,7 @@ LTM_MAGIC = b"\x89LTM\r\n\x1a\n"
 SPHINX_MAGIC = b"Trie Language Model"
 # The order follows as a control character, which tells a model from a text with these words.
 _SPHINX_START = re.compile(SPHINX_MAGIC + rb"(?:[^\t\n\r -\xff]|\Z)")
+_CONST_ARPA_START = re.compile(rb"\0B(<ConstArpaLm>|(\x04....){3}\x04)", re.DOTALL)
 DATA_LINE = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _SPHINX_DUMP = (
     'an old Sphinx .dmp model; convert it with `python -c "from pocketsphinx import NGramModel '
@@ -215,7 +216,6 @@ _FOREIGN = {
     b"mmap lm http://kheafield.com": "a KenLM binary; give the ARPA file that it was built from",
     b"SRILM_BINARY_NGRAM": "an SRILM binary; convert it with `ngram -lm FILE -write-lm ARPA`",
     b"blmt": "an IRSTLM binary; convert it with `compile-lm --text=yes`",
-    b"\0B<ConstArpaLm>": "Kaldi's const-ARPA; give the ARPA file that it was built from",
     b"\x11\0\0\0Darpa Trigram LM": _SPHINX_DUMP,
     b"\0\0\0\x11Darpa Trigram LM": _SPHINX_DUMP,
 }
@@ -225,12 +225,14 @@ _COUNT_NAME = re.compile(r"\.((eff)?counts?|cnt)(\.(gz|bz2|xz))?$")
 _COUNT_BYTES = 1 << 16
 
 
-def binary_kind(head: bytes) -> Literal["fst", "ltm", "sphinx"] | None:
+def binary_kind(head: bytes) -> Literal["fst", "carpa", "ltm", "sphinx"] | None:
     """Given a file's first bytes, 20 or more."""
     if head.startswith(FST_MAGIC):
         return "fst"
     if head.startswith(LTM_MAGIC):
         return "ltm"
+    if _CONST_ARPA_START.match(head):
+        return "carpa"
     return "sphinx" if _SPHINX_START.match(head) else None
 
 
@@ -243,11 +245,17 @@ def is_fst_file(path: object) -> TypeGuard[PathLike]:
     return is_regular_file(path) and next(read_blocks(path, len(FST_MAGIC)), b"") == FST_MAGIC
 
 
+def numbers_its_words(path: object) -> TypeGuard[PathLike]:
+    """Whether it is a G.fst or a G.carpa."""
+    head = next(read_blocks(path, 64), b"") if is_regular_file(path) else b""
+    return binary_kind(head) in ("fst", "carpa")
+
+
 def is_model_file(path: object) -> bool:
-    """Whether it is a regular file that holds an ARPA, .ltm or Sphinx model."""
+    """Whether it is a regular file that holds a model, but for a G.fst."""
     if not is_regular_file(path):
         return False
-    if binary_kind(next(read_blocks(path, 64), b"")) in ("ltm", "sphinx"):
+    if binary_kind(next(read_blocks(path, 64), b"")) in ("ltm", "sphinx", "carpa"):
         return True
     _, lines = next(text_chunks(read_blocks(path, 1 << 16), path), (1, b""))
     return bool(DATA_LINE.search(lines))
@@ -370,65 +378,3 @@ def is_lm_source(archive: "Archive") -> bool:
     rows = [fields for line in head.split(b"\n")[:200] if (fields := line.split())]
     is_prose = 2 * sum(not row[0].isdigit() and len(row) > 1 for row in rows) > len(rows)
     return is_prose or bool(DATA_LINE.search(head))
-
-
-# Transcripts
-
-CTM_MARKS = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
-TRN_ID = re.compile(r"(.*)\(([^()]+)\)")  # a line's last field
-_SECONDS = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?")
-
-
-def _is_seconds(field: str) -> bool:
-    return _SECONDS.fullmatch(field) is not None
-
-
-def fits_stm(fields: list[str]) -> bool:
-    return len(fields) >= 5 and _is_seconds(fields[3]) and _is_seconds(fields[4])
-
-
-def fits_ctm(fields: list[str]) -> bool:
-    """After the confidence, a line may give a type and a speaker."""
-    return (
-        5 <= len(fields) <= 8
-        and (fields[4].upper() in CTM_MARKS or (_is_seconds(fields[2]) and _is_seconds(fields[3])))
-        and (len(fields) == 5 or _is_seconds(fields[5]) or fields[5].upper() in ("NA", "NAN", "*"))
-    )
-
-
-def transcript_kind(rows: Sequence[list[str]], name: str, flag: str) -> str:
-    """Most lines decide, so that a damaged one is reported and does not change the format."""
-    firsts = {fields[0] for fields in rows}
-    distinct = len(firsts) == len(rows)
-    share = {"stm": sum(map(fits_stm, rows)), "ctm": sum(map(fits_ctm, rows))}
-    share["trn"] = sum(bool(TRN_ID.fullmatch(fields[-1])) for fields in rows)
-    # Kaldi text of word numbers has numbers where times would be, but no fractions.
-    if distinct and not any("." in field for fields in rows for field in fields[2:5]):
-        share["stm"] = share["ctm"] = 0
-    best = max(share.values())
-    if 2 * best <= len(rows):
-        return "text"
-    forms = [form for form, fitting in share.items() if fitting == best]
-    if forms == ["trn"] and distinct and all(re.fullmatch(r"[^(]*\d.*", f) for f in firsts):
-        forms.append("text")
-    if len(forms) > 1:
-        raise InputError(f"{name}: could be {' or '.join(forms)}; say which with {flag}")
-    return forms[0]
-
-
-def refuse_segments(rows: Iterable[Sequence[str]], path: PathLike) -> None:
-    """Refuses transcripts whose words are all `recording begin end`."""
-    first = list(islice(rows, 200))
-    try:
-        times = [(float(begin), float(end)) for _, begin, end in first]
-    except ValueError:
-        return
-    # Kaldi text of word numbers has neither fractions nor names.
-    if all(begin < end or end == -1 for begin, end in times) and any(
-        "." in end or (len(first) >= 10 and not recording.isdecimal())
-        for recording, _, end in first
-    ):
-        raise InputError(
-            f"{path}: is a segments file, with times and no words; give transcripts, "
-            "`utterance-id words`, such as the data folder's `text`"
-        )

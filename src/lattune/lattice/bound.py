@@ -18,7 +18,7 @@ from lattune.lattice.lookup import NewLm, StaticLm, asked_labels
 from lattune.ngram.binding import bind_tokens
 from lattune.ngram.index import ROOT
 from lattune.ngram.vocabulary import BOS, EOS
-from lattune.wfst.backoff import NO_ARC, BackoffWfst
+from lattune.wfst.backoff import END, NO_ARC, BackoffWfst
 
 MAX_ARCS = 4_000_000  # per utterance, after expansion
 
@@ -153,6 +153,9 @@ def split_by_old_lm(
         arcs = np.arange(len(queries.word), dtype=np.int32)
         no_events, none_large = np.full_like(arcs, NO_EVENT), np.zeros_like(queries.skipped)
         return Composition(queries.topology, arcs, no_events, none_large), np.zeros(len(arcs))
+    if lm.stand_in is not None:
+        is_missing = (queries.word > END) & ~np.isin(queries.word, lm.graph.words)
+        queries = replace(queries, word=np.where(is_missing, lm.stand_in, queries.word))
     if exact or lm.is_exact:
         old, state, arc = engine.exact(queries, lm.graph)
         cost = lm.exact_costs(state, arc)

@@ -109,7 +109,8 @@ def survey(lattices: Lattices, old_lm: BackoffWfst | None, new_lm: NewLm) -> tup
         pairs = zip(labels[chosen].tolist(), counts[chosen].tolist(), strict=True)
         return Counter({symbols.word_of[label]: count for label, count in pairs})
 
-    not_in_old = ~np.isin(labels, labels if old_lm is None else old_lm.graph.words)
+    known = labels if old_lm is None or old_lm.stand_in else old_lm.graph.words
+    not_in_old = ~np.isin(labels, known)
     skipped = np.zeros(len(lattices), np.bool_)
     if not_in_old.any():
         arcs = np.flatnonzero(np.isin(topology.word, labels[not_in_old]))

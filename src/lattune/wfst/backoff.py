@@ -48,6 +48,7 @@ class BackoffWfst:
     backoff_cost: Singles | Floats  # per state
     name: str = "the LM"  # for messages
     is_exact: bool = False  # as an old LM: the decoder backed off only where it had to
+    stand_in: int | None = None  # the word that is looked up for one that it lacks
     # `cost` and `backoff_cost` for the exact reading, if that has n-grams that a G.fst lacks
     arpa_costs: tuple[Singles, Singles] | None = None
 

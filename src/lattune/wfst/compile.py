@@ -66,7 +66,7 @@ def compile_wfst(
     not list, are left out, and the rest keep their probabilities.
     """
     index, full = model.index, model_graph(model)
-    label = _labels(index.vocabulary, symbols, name)[index.word]
+    label = word_labels(index.vocabulary, symbols, name)[index.word]
     is_arc = label != NO_LABEL
     is_arc[ROOT] = False
     is_state = np.zeros(len(index), np.bool_)
@@ -123,7 +123,7 @@ def _without_orphans(model: BackoffModel, name: str) -> BackoffModel:
     return BackoffModel.completed(index, model.ln_prob.copy(), ln_backoff, kept)
 
 
-def _labels(vocabulary: Vocabulary, symbols: SymbolTable, name: str) -> Ints:
+def word_labels(vocabulary: Vocabulary, symbols: SymbolTable, name: str) -> Ints:
     find = symbols.label_of.get
     labels = np.array([find(word, NO_LABEL) for word in vocabulary.words], np.int32)
     unknown = vocabulary.unknown_id

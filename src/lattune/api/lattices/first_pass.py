@@ -25,6 +25,7 @@ from lattune.formats.lattices.decode_folder import (
 from lattune.formats.lattices.recognised_folder import LM, WORDS, RecognisedFolder
 from lattune.formats.lattices.slf import SlfReader
 from lattune.formats.lattices.symbols import symbols_of
+from lattune.formats.lm.const_arpa import ConstArpaModel
 from lattune.formats.lm.fst import read_lm
 from lattune.formats.text.corpus import is_path
 from lattune.io.files import PathLike
@@ -302,6 +303,8 @@ class FirstPass:
             )
         lm = vars(self).get("old_as_given") or self._read_old_lm()  # a model need not be kept
         name = str(self.old_lm) if is_path(self.old_lm) else "the model"
+        if isinstance(lm, ConstArpaModel):
+            return lm.as_applied(self.words, name)
         wfst = lm if isinstance(lm, BackoffWfst) else compile_wfst(lm, self.words, name=name)
         return replace(wfst, is_exact=True) if self.recognised else wfst
 

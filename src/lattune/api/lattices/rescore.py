@@ -188,7 +188,7 @@ def _load(
         old = pool.submit(lambda: first_pass.removed)
         if job_count(jobs) == 1 or first_pass.old_lm is None:  # one after the other
             old.result()
-        model = lm if isinstance(lm, BackoffModel) else backoff_model(lm, jobs)
+        model = lm if isinstance(lm, BackoffModel) else backoff_model(lm, jobs, first_pass.words)
         new = StaticLm.of(model, first_pass.words)
         return old.result(), new
 

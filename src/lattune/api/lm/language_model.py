@@ -7,11 +7,12 @@ from contextlib import suppress
 
 from lattune.api.lm.text_scores import line_scores, text_perplexity
 from lattune.errors import InputError
-from lattune.formats.detect import is_fst_file, is_model_file
+from lattune.formats.detect import is_fst_file, is_model_file, numbers_its_words
 from lattune.formats.lattices.symbols import symbols_of
 from lattune.formats.lm.any_format import open_model, read_model
 from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.binary_model import BINARY_NAME, BinaryModel, write_binary_model
+from lattune.formats.lm.const_arpa_writer import write_const_arpa
 from lattune.formats.lm.fst import read_wfst
 from lattune.formats.text.corpus import Text, is_path
 from lattune.io.files import PathLike, split_fields, suffix_of
@@ -58,22 +59,32 @@ class LanguageModel:
         """Reads ARPA, or maps a binary model, whose checksums are then tested on first use.
 
         With its `words`, or a symbol table inside, a G.fst gives the model that it was made of.
+        A G.carpa needs `words` unless its words.txt is beside it.
         """
-        if words is not None and is_fst_file(path):
-            symbols = symbols_of(words)
+        symbols = symbols_of(words) if words is not None and numbers_its_words(path) else None
+        if symbols and is_fst_file(path):
             return cls(decompile(read_wfst(path, symbols), symbols))
-        model = open_model(path, jobs=jobs)
+        model = open_model(path, jobs=jobs, symbols=symbols)
         if isinstance(model, BinaryModel):
             return cls(model, model.parameters, model.dev_perplexity)
         return cls(model)
 
-    def save(self, path: PathLike, *, jobs: int | None = None) -> None:
+    def save(
+        self,
+        path: PathLike,
+        *,
+        words: PathLike | SymbolTable | None = None,
+        jobs: int | None = None,
+    ) -> None:
         """Writes a binary model for the suffix .ltm, else ARPA; .gz, .bz2 or .xz packs either.
 
-        It may replace a model that this one was made from, but none of its other inputs.
+        For the suffix .carpa it writes Kaldi's form, over the labels of `words`. It may replace a
+        model that this one was made from, but none of its other inputs.
         """
-        check_model_output(path, self._inputs)
-        if BINARY_NAME.search(str(path)):
+        check_model_output(path, self._inputs, words)
+        if words is not None and suffix_of(path) == ".carpa":
+            write_const_arpa(path, self._model, symbols_of(words))
+        elif BINARY_NAME.search(str(path)):
             write_binary_model(path, self._model, self.parameters, self.dev_perplexity)
         else:
             write_arpa(path, self._model, jobs)
@@ -129,8 +140,13 @@ class LanguageModel:
 Lm = PathLike | LanguageModel
 
 
-def check_model_output(out: PathLike, inputs: Mapping[str, object]) -> None:
+def check_model_output(out: PathLike, inputs: Mapping[str, object], words: object = None) -> None:
     """`check_outputs` for a model, which may replace one of the models among `inputs`."""
+    if suffix_of(out) == ".carpa" and words is None:
+        raise InputError(
+            f"{out}: a G.carpa numbers its words; write it with `lattune convert LM --words "
+            "words.txt`"
+        )
     if suffix_of(out) == ".fst":
         raise InputError(
             f"{out}: this writes ARPA or .ltm, not an FST; name it so, and then make a G.fst of it "
@@ -149,9 +165,11 @@ def made_from(lm: LanguageModel, inputs: Mapping[str, object]) -> LanguageModel:
     return lm
 
 
-def backoff_model(lm: Lm, jobs: int | None = None) -> BackoffModel:
+def backoff_model(
+    lm: Lm, jobs: int | None = None, symbols: SymbolTable | None = None
+) -> BackoffModel:
     if isinstance(lm, LanguageModel):
         return lm._model
     if not is_path(lm):
         raise TypeError(f"lm must be a model file or a LanguageModel, not {type(lm).__name__}")
-    return read_model(lm, jobs=jobs)
+    return read_model(lm, jobs=jobs, symbols=symbols)

@@ -84,21 +84,23 @@ def compile_command(
 
 @app.command(rich_help_panel=flags.MODELS)
 def convert(
-    lm: Annotated[str, Argument(metavar="LM", help="An ARPA or binary model, or a G.fst.")],
-    out: Annotated[str, flags.out_flag("LM", "Binary if it ends in .ltm, else ARPA.")],
+    lm: Annotated[
+        str, Argument(metavar="LM", help="An ARPA or binary model, a G.carpa or a G.fst.")
+    ],
+    out: Annotated[str, flags.out_flag("LM", "Binary for .ltm, Kaldi's for .carpa, else ARPA.")],
     words: Annotated[
         str | None,
-        Option(metavar="FILE", help="The words.txt of a G.fst that holds no symbol table."),
+        Option(metavar="FILE", help="The words.txt of a G.carpa or G.fst."),
     ] = None,
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Convert a model between ARPA and the binary format, which opens at once."""
+    """Convert a model between ARPA, Kaldi's G.carpa and a binary format that opens at once."""
     from lattune.api.lm.language_model import check_model_output
 
-    check_model_output(out, {"words": words})
+    check_model_output(out, {"words": words}, words)
     model = lattune.LanguageModel.load(lm, words=words, jobs=jobs)
-    model.save(out, jobs=jobs)
+    model.save(out, words=words, jobs=jobs)
     print_ngram_counts(out, model.ngram_counts, as_json)
 
 

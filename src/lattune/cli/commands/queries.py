@@ -55,6 +55,9 @@ def ppl(
     lm: Annotated[str, Argument(metavar="LM", help="The model. Optional with --neural-lm.")],
     text: Annotated[str | None, Argument(metavar="TEXT", help="One sentence per line.")] = None,
     neural_lm: flags.NeuralLm = None,
+    words: Annotated[
+        str | None, Option(metavar="FILE", help="The words.txt of a G.carpa or G.fst.")
+    ] = None,
     unk: Annotated[bool, Option("--unk", help="Score unknown words as <unk>.")] = False,
     by_line: Annotated[bool, Option("--by-line", help="Print each line's score.")] = False,
     by_word: Annotated[bool, Option("--by-word", help="Print each word's score.")] = False,
@@ -64,7 +67,7 @@ def ppl(
     """Measure a model's perplexity on a text."""
     if text is None and neural_lm is None:
         raise InputError("give a model and a TEXT, or --neural-lm and a TEXT")
-    model = None if text is None else lattune.LanguageModel.load(lm, jobs=jobs)
+    model = None if text is None else lattune.LanguageModel.load(lm, words=words, jobs=jobs)
     text, is_listed = text or lm, by_line or by_word
     if neural_lm is None and model is not None:
         if not is_listed:

@@ -20,12 +20,14 @@ from lattune.formats.detect import (
 )
 from lattune.formats.lm.arpa import arpa_chunks, parse_arpa
 from lattune.formats.lm.binary_model import BinaryModel, open_binary_model
+from lattune.formats.lm.const_arpa import parse_const_arpa
 from lattune.formats.lm.counts import count_chunks, parse_counts
 from lattune.formats.lm.sphinx_model import parse_sphinx_model
 from lattune.formats.text.corpus import parse_corpus, text_bytes
 from lattune.io.files import PathLike, read_blocks, text_chunks
 from lattune.ngram.corpus import Corpus, NgramCounts
 from lattune.ngram.model import BackoffModel
+from lattune.ngram.symbols import SymbolTable
 from lattune.parallel import job_count
 from lattune.wfst.decompile import decompile
 from lattune.wfst.openfst import decode_fst, embedded_symbols
@@ -34,7 +36,11 @@ log = logging.getLogger(__name__)
 
 
 def open_model(
-    path: PathLike, blocks: Iterator[bytes] | None = None, *, jobs: int | None = None
+    path: PathLike,
+    blocks: Iterator[bytes] | None = None,
+    *,
+    jobs: int | None = None,
+    symbols: SymbolTable | None = None,
 ) -> BackoffModel | BinaryModel:
     """`blocks` are the file's `bounded_blocks`, if it is open already: a pipe opens only once."""
     blocks = bounded_blocks(path) if blocks is None else blocks
@@ -46,6 +52,8 @@ def open_model(
             return open_binary_model(path, blocks)
         case "sphinx":
             return parse_sphinx_model(blocks, path, jobs)
+        case "carpa":
+            return parse_const_arpa(blocks, path, symbols, jobs)
         case "fst":
             return model_of_fst(b"".join(blocks), path)
     return parse_arpa(arpa_chunks(blocks, path), path, jobs)
@@ -62,10 +70,14 @@ def model_of_fst(data: bytes, path: PathLike) -> BackoffModel:
 
 
 def read_model(
-    path: PathLike, blocks: Iterator[bytes] | None = None, *, jobs: int | None = None
+    path: PathLike,
+    blocks: Iterator[bytes] | None = None,
+    *,
+    jobs: int | None = None,
+    symbols: SymbolTable | None = None,
 ) -> BackoffModel:
     """As `open_model`, checked and ready for use."""
-    model = open_model(path, blocks, jobs=jobs)
+    model = open_model(path, blocks, jobs=jobs, symbols=symbols)
     return model.checked(jobs) if isinstance(model, BinaryModel) else model
 
 

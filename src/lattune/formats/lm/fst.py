@@ -29,7 +29,7 @@ def read_lm(
             model_of_fst(data, path) if symbols.is_derived else decode_fst(data, symbols, str(path))
         )
     try:
-        return read_model(path, chain([head], blocks), jobs=jobs)
+        return read_model(path, chain([head], blocks), jobs=jobs, symbols=symbols)
     except InputError as error:
         if not str(error).endswith("not an ARPA model"):
             raise
