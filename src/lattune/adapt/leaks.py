@@ -67,7 +67,7 @@ class LeakFinder:
             is_wide = any(held.sum() >= max(s * sizes.sum(), n) for s, n in (_OF_RUN, _OF_FEW))
             if not (is_wide or is_hit.any()):
                 continue
-            if is_hit.all() or held[is_hit].sum() < 0.9 * held.sum():
+            if 2 * is_hit.sum() > len(sizes) or held[is_hit].sum() < 0.9 * held.sum():
                 return _leak(role, file, held.sum() / sizes.sum(), kind, [])
             names = [name for name, hit in zip(size_of, is_hit, strict=True) if hit]
             return _leak(role, file, held[is_hit].sum() / sizes[is_hit].sum(), kind, names)

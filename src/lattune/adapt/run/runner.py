@@ -21,6 +21,7 @@ from lattune.adapt.run.heard import heard, listening, repeat
 from lattune.adapt.run.lecture_folder import has_wanted_files, store_lecture, stored_outcome
 from lattune.adapt.run.outcome import Outcome, Step
 from lattune.adapt.run.provenance import (
+    absolute,
     archive_name,
     describe,
     describe_inputs,
@@ -106,7 +107,7 @@ class Run:
             "start": prior.parameters.named(prior.centre) if prior else saved,
         }
         if best := setting.first_pass.best_scales:
-            self.header["baseline"] = {**vars(best), "file": str(best.file)}
+            self.header["baseline"] = {**vars(best), "file": absolute(best.file)}
         self.more_texts: list[tuple[str, str, Content]] = []  # to look for leaks in
         self._leaks: list[Leak] | None = None
         self._working_folder = Path.cwd()  # a worker has another
