@@ -51,7 +51,10 @@ class _Tree(NamedTuple):
         if isinstance(of, BackoffModel):
             ln_prob, ln_backoff = of.ln_prob[arcs], of.ln_backoff[states]
         else:
-            ln_prob, ln_backoff = -of.cost[arcs].astype(float), -of.backoff_cost[states]
+            ln_prob, ln_backoff = (
+                -of.cost[arcs].astype(float),
+                -of.backoff_cost[states].astype(float),
+            )
         mass = bin_sums(owner, np.exp(np.minimum(ln_prob, 0)), len(states))
         # The bound holds even where the arcs' costs were scaled.
         return np.maximum(mass, -np.expm1(np.minimum(ln_backoff, 0)))

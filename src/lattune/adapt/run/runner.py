@@ -275,7 +275,8 @@ def _utterances(outcomes: Sequence[Outcome], setting: Setting) -> list[Utterance
         before, after, said = outcome.first_pass, outcome.steps[-1].hypotheses, Hypotheses()
         if reference := setting.reference:
             dealt = reference.dealt(outcome.name, after)
-            before, after, said = map(reference.shown, (before, after, dealt))
+            before, after = reference.shown(before), reference.shown(after)
+            said = reference.shown(dealt)
         utterances += [
             Utterance(
                 key=key,

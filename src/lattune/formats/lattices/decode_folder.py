@@ -19,7 +19,7 @@ FEATURE_SHIFT_S = 0.01
 _TABLE_OPTION = re.compile(rb"--word-symbol-table=(\S+)")
 _NUMBER = r"[0-9]{1,9}(?:\.[0-9]*)?"
 _SCALES = re.compile(rf"(?:wer|cer|score)_({_NUMBER})(?:_(-?{_NUMBER}))?(?![\w.])")
-_RATE = re.compile(rf"%[WC]ER ({_NUMBER})")
+_RATE = re.compile(rf"%[WC]ER\s+({_NUMBER})")
 _JOB = re.compile(r"lat\.([0-9]{1,6})\.gz")
 
 
