@@ -88,9 +88,9 @@ def shipped(work: Callable[[Item], Result]) -> Iterator[Mapper[Item, Result]]:
             for item in items:
                 pending.append(client.submit(call, name, pickle.dumps(item), pure=False))
                 while len(pending) > 2 * max(1, sum(client.nthreads().values())):
-                    yield _result(client, pending.popleft())
+                    yield _result(pending.popleft())
             while pending:
-                yield _result(client, pending.popleft())
+                yield _result(pending.popleft())
         finally:
             with suppress(OSError):
                 client.cancel(list(pending))
@@ -126,13 +126,13 @@ def _wait(client: Any, future: Any) -> None:
             )
 
 
-def _result(client: Any, future: Any) -> Any:
+def _result(future: Any) -> Any:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
 
     try:
-        _wait(client, future)
+        _wait(future.client, future)
         return pickle.loads(future.result())
     except KilledWorker:
         raise InputError("one task killed several workers in turn; give them more memory") from None
