@@ -9,7 +9,7 @@ from lattune.api.lattices.first_pass import USUAL_LMWT, USUAL_PENALTY, FirstPass
 from lattune.errors import InputError, some
 from lattune.formats.lattices.recognised_folder import SEGMENTS
 from lattune.formats.transcripts.channels import read_tracks
-from lattune.formats.transcripts.ctm import TimedWord, write_ctm
+from lattune.formats.transcripts.ctm import TimedWord, write_tracks
 from lattune.formats.transcripts.kaldi_data import Segment, read_segments
 from lattune.io.files import PathLike
 from lattune.io.specifiers import Inputs
@@ -92,7 +92,7 @@ def timed_words(
     if spans is not None:
         _check_shift(frame_shift_s, frames, spans)
     if out is not None:
-        write_ctm(timed, out, tracks)
+        write_tracks(timed, out, tracks)
     return timed
 
 

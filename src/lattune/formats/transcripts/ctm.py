@@ -55,8 +55,13 @@ def ctm_track(track: Track) -> Track:
     return track[0], track[1] or "1"
 
 
-def write_ctm(timed: Iterable[TimedWord], out: PathLike, tracks: Mapping[str, Track]) -> None:
-    """By file, channel and time, as sclite needs. `tracks` has those of the utterances, if any."""
+def write_ctm(timed: Iterable[TimedWord], out: PathLike) -> None:
+    """By recording and time, as sclite needs."""
+    write_tracks(timed, out, {})
+
+
+def write_tracks(timed: Iterable[TimedWord], out: PathLike, tracks: Mapping[str, Track]) -> None:
+    """`write_ctm`, with the file and channel of some utterances."""
     placed = [(ctm_track(tracks.get(w.utterance, (w.recording, ""))), w) for w in timed]
     lines = []
     for (file, channel), word in sorted(placed, key=lambda one: (one[0], one[1].begin_s)):
