@@ -1,10 +1,20 @@
 // N-grams into index order: counted from a text, or sorted from a list of one order.
 #include "kernel.h"
 #include "threads.h"
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 using namespace lattune;
 
 namespace {
+
+// glibc keeps freed blocks of a few MB, which the large arrays that follow cannot use.
+void return_freed_memory(size_t tokens) {
+#ifdef __GLIBC__
+  if (tokens > 1 << 22) malloc_trim(0);
+#endif
+}
 
 int bit_width(uint64_t value) {
   int bits = 0;
@@ -88,6 +98,7 @@ nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
   Buffer<uint32_t> count;
   {
     nb::gil_scoped_release released;
+    return_freed_memory(size);
     size_t parts = std::clamp(jobs, 1, 8);
     auto part_start = [&](size_t part) { return size * part / parts; };
     std::vector<std::vector<uint32_t>> place(parts, std::vector<uint32_t>(words));
@@ -153,7 +164,9 @@ nb::tuple count_ngrams(In<int32_t> text, int32_t words, int order, int jobs) {
         }
       }
       found[t].clear();
+      if (t % (found.size() / 8 + 1) == 0) return_freed_memory(size);
     });
+    return_freed_memory(size);
   }
   return numpy_tuple(starts, word, history, count);
 }
@@ -165,15 +178,44 @@ struct Pair {
   bool differs(const Pair& p) const { return (history != p.history) | (word != p.word); }
 };
 
-// By the low `key_bits` of (history - least, word).
-void sort_bucket(Pair* pairs, size_t size, uint32_t least, int word_bits, int key_bits) {
-  auto key = [=](const Pair& p) { return uint64_t{p.history - least} << word_bits | p.word; };
-  if (size < 64) {
-    return std::sort(pairs, pairs + size, [&](Pair a, Pair b) { return key(a) < key(b); });
+// Pairs of non-negative numbers, and a split of them by history into buckets.
+struct PairColumns {
+  uint32_t *history, *word, least = UINT32_MAX;
+  int word_bits, shift;
+  size_t buckets;
+  bool is_rising = true;
+
+  PairColumns(Column& histories, Column& words)
+      : history(reinterpret_cast<uint32_t*>(histories.data())),
+        word(reinterpret_cast<uint32_t*>(words.data())) {
+    const size_t size = words.size();
+    uint32_t most = 0, any_word = 0;
+    for (size_t i = 0; i < size; ++i) {
+      least = std::min(least, history[i]);
+      most = std::max(most, history[i]);
+      any_word |= word[i];
+    }
+    require((most | any_word) <= INT32_MAX, "a history or word is negative");
+    auto key = [&](size_t i) { return uint64_t{history[i]} << 32 | word[i]; };
+    for (size_t i = 1; i < size && is_rising; ++i) is_rising = key(i - 1) < key(i);
+    word_bits = bit_width(any_word);
+    shift = std::max(0, bit_width(most - least) - std::min(11, bit_width(size >> 12)));
+    buckets = ((most - least) >> shift) + 1;
   }
-  Buffer<Pair> spare(size);
-  radix_sort(pairs, spare.data(), size, key_bits, size < 2048 ? 8 : 11, key);
-}
+
+  size_t bucket(size_t i) const { return (history[i] - least) >> shift; }
+
+  void sort(Pair* bucket, size_t size) const {
+    auto key = [least = least, bits = word_bits](const Pair& p) {
+      return uint64_t{p.history - least} << bits | p.word;
+    };
+    if (size < 64) {
+      return std::sort(bucket, bucket + size, [&](Pair a, Pair b) { return key(a) < key(b); });
+    }
+    Buffer<Pair> spare(size);
+    radix_sort(bucket, spare.data(), size, word_bits + shift, size < 2048 ? 8 : 11, key);
+  }
+};
 
 // Sorts pairs of non-negative numbers in place, without repeats. Returns how many are left, and
 // `first` plus the new place of each. One pass splits them by history into buckets that fit the
@@ -181,31 +223,20 @@ void sort_bucket(Pair* pairs, size_t size, uint32_t least, int word_bits, int ke
 nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, int jobs) {
   const size_t size = word_column.size();
   require(history_column.size() == size && first >= 0 && first + size < INT32_MAX, "bad sizes");
-  auto* history = reinterpret_cast<uint32_t*>(history_column.data());
-  auto* word = reinterpret_cast<uint32_t*>(word_column.data());
   Buffer<int32_t> rank(size);
   size_t distinct = size;
   {
     nb::gil_scoped_release released;
-    uint32_t least = UINT32_MAX, most = 0, words = 0;
-    for (size_t i = 0; i < size; ++i) {
-      least = std::min(least, history[i]);
-      most = std::max(most, history[i]);
-      words |= word[i];
-    }
-    require((most | words) <= INT32_MAX, "a history or word is negative");
-    auto key = [&](size_t i) { return uint64_t{history[i]} << 32 | word[i]; };
-    bool rising = true;
-    for (size_t i = 1; i < size && rising; ++i) rising = key(i - 1) < key(i);
-    if (rising) {
+    const PairColumns in(history_column, word_column);
+    uint32_t *history = in.history, *word = in.word;
+    if (in.is_rising) {
       std::iota(rank.begin(), rank.end(), first);
     } else {
-      const int shift = std::max(0, bit_width(most - least) - std::min(11, bit_width(size >> 12)));
-      const size_t buckets = ((most - least) >> shift) + 1, parts = std::clamp(jobs, 1, 16);
+      const size_t buckets = in.buckets, parts = std::clamp(jobs, 1, 16);
       auto each_pair = [&](auto visit) {
         parallel_for(parts, jobs, [&](size_t part) {
           for (size_t i = size * part / parts, end = size * (part + 1) / parts; i < end; ++i)
-            visit(part, (history[i] - least) >> shift, i);
+            visit(part, in.bucket(i), i);
         });
       };
       std::vector<std::vector<size_t>> place(parts, std::vector<size_t>(buckets));
@@ -219,11 +250,10 @@ nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, i
       each_pair([&](size_t part, size_t bucket, size_t i) {
         pairs[place[part][bucket]++] = {history[i], word[i], static_cast<uint32_t>(i)};
       });
-      const int word_bits = bit_width(words);
       parallel_for(buckets, jobs, [&](size_t b) {
         size_t count = begin[b + 1] - begin[b], found = count > 0;
         Pair* own = pairs.data() + begin[b];
-        sort_bucket(own, count, least, word_bits, word_bits + shift);
+        in.sort(own, count);
         for (size_t i = 1; i < count; ++i) found += own[i].differs(own[i - 1]);
         kept[b + 1] = found;
       });
@@ -243,6 +273,60 @@ nb::tuple sort_pairs(Column history_column, Column word_column, int32_t first, i
   return nb::make_tuple(distinct, to_numpy(std::move(rank)));
 }
 
+using Values = nb::ndarray<double, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+// Sorts n-grams by (history, word) where they lie, with their values; `backoffs` may be empty. One
+// pass swaps them into buckets that fit the cache. Returns whether any n-gram is repeated.
+bool sort_ngrams(Column history_column, Column word_column, Values probs, Values backoffs, int jobs) {
+  const size_t size = word_column.size();
+  require(size && size < INT32_MAX && history_column.size() == size && probs.size() == size &&
+              (backoffs.size() == size || !backoffs.size()), "bad sizes");
+  nb::gil_scoped_release released;
+  const PairColumns in(history_column, word_column);
+  if (in.is_rising) return false;
+  uint32_t *history = in.history, *word = in.word;
+  double *prob = probs.data(), *backoff = backoffs.size() ? backoffs.data() : nullptr;
+  std::vector<size_t> begin(in.buckets + 1);
+  for (size_t i = 0; i < size; ++i) ++begin[in.bucket(i) + 1];
+  std::partial_sum(begin.begin(), begin.end(), begin.begin());
+  // Each swap puts one n-gram into its bucket. Sweeping on, rather than following the n-gram that
+  // comes back, lets the cache misses overlap.
+  std::vector<size_t> next(begin);
+  for (bool is_open = true; std::exchange(is_open, false);) {
+    for (size_t b = 0; b < in.buckets; ++b) {
+      for (size_t i = next[b]; i < begin[b + 1]; ++i) {
+        const size_t to = next[in.bucket(i)]++;
+        std::swap(history[i], history[to]);
+        std::swap(word[i], word[to]);
+        std::swap(prob[i], prob[to]);
+        if (backoff) std::swap(backoff[i], backoff[to]);
+        prefetch(history + to + 16);
+        prefetch(word + to + 16);
+        prefetch(prob + to + 8);
+      }
+      is_open |= next[b] < begin[b + 1];
+    }
+  }
+  std::atomic<bool> has_repeats{false};
+  parallel_for(in.buckets, jobs, [&](size_t b) {
+    const size_t first = begin[b], count = begin[b + 1] - first;
+    Buffer<Pair> pairs(count);
+    for (uint32_t i = 0; i < count; ++i) pairs[i] = {history[first + i], word[first + i], i};
+    in.sort(pairs.data(), count);
+    for (size_t i = 0; i < count; ++i) {
+      if (i && !pairs[i].differs(pairs[i - 1])) has_repeats = true;
+      history[first + i] = pairs[i].history;
+      word[first + i] = pairs[i].word;
+    }
+    for (double* values : {prob, backoff}) {
+      if (!values) continue;
+      const Buffer<double> old(values + first, values + first + count);
+      for (size_t i = 0; i < count; ++i) values[first + i] = old[pairs[i].place];
+    }
+  });
+  return has_repeats;
+}
+
 }  // namespace
 
 LATTUNE_KERNELS(m) {
@@ -250,4 +334,6 @@ LATTUNE_KERNELS(m) {
   // Without noconvert, an array of another type would be copied, and the copy sorted.
   m.def("sort_pairs", sort_pairs, nb::arg("history").noconvert(), nb::arg("word").noconvert(),
         nb::arg("first"), nb::arg("jobs"));
+  m.def("sort_ngrams", sort_ngrams, nb::arg("history").noconvert(), nb::arg("word").noconvert(),
+        nb::arg("probs").noconvert(), nb::arg("backoffs").noconvert(), nb::arg("jobs"));
 }

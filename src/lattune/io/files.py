@@ -21,7 +21,7 @@ from lattune.io.atomic import replacing
 
 PathLike = str | os.PathLike[str]
 
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 28
 MAX_BLANK_BYTES = 1 << 24  # of blank lines in a row
 # What a decompressor raises on a damaged or truncated stream.

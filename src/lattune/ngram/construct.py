@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, chain
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def unite(indexes: Sequence[NgramIndex], jobs: int = 1) -> tuple[NgramIndex, lis
     """The union of indexes, and where each one's entries are in it."""
     vocabulary = Vocabulary(chain.from_iterable(part.vocabulary.words for part in indexes))
     growing = _Growing(vocabulary, sum(len(part) - part.starts[2] for part in indexes), jobs)
-    word_ids = [vocabulary.table.find(part.vocabulary.table.lines()) for part in indexes]
+    word_ids = [vocabulary.table.find(part.vocabulary.lines) for part in indexes]
     places = [np.zeros(len(part), np.int32) for part in indexes]
     for part, place, ids in zip(indexes, places, word_ids, strict=True):
         place[part.span(1)] = ids + 1
@@ -139,12 +140,12 @@ def subset(index: NgramIndex, kept: Mask) -> tuple[NgramIndex, Indices]:
     `kept` holds the root, `<s>`, `</s>`, and the prefixes and suffixes of all that it holds.
     """
     old = np.flatnonzero(kept)
-    new = np.cumsum(kept, dtype=np.int32) - 1
+    is_sparse = 32 * len(old) < len(kept)
+    new: Any = old.searchsorted if is_sparse else (np.cumsum(kept, dtype=np.int32) - 1).take
     starts = tuple(dict.fromkeys(np.searchsorted(old, index.starts).tolist()))
     vocabulary, word = index.vocabulary, index.word[old]
     if not kept[index.span(1)].all():
         vocabulary = Vocabulary(vocabulary.words[w] for w in word[1 : starts[2]])
-        word = new[word + 1] - 1
-    return NgramIndex(
-        vocabulary, starts, word, new[index.history[old]], new[index.backoff[old]]
-    ), old
+        word = new(word + 1) - 1
+    columns = word, new(index.history[old]), new(index.backoff[old])
+    return NgramIndex(vocabulary, starts, *(np.asarray(one, np.int32) for one in columns)), old

@@ -111,3 +111,28 @@ def test_a_byte_order_mark_in_a_word_is_a_letter(load):
 def test_harmless_repeats_get_a_warning(load, caplog, line, lines):
     assert tables(load(ARPA.replace(line, lines))) == tables(load(ARPA))
     assert "more than once" in caplog.text
+
+
+@given(st.data())
+def test_sorting_in_place_reads_what_the_general_way_does(load, tmp_path, data):
+    """With lines shuffled, and some left out or repeated. Without counts, nothing is in place."""
+    build([["a b c a b", "b c a a", "c c b a b c"]], order=4).save(tmp_path / "whole.arpa")
+    _, *sections, end = (tmp_path / "whole.arpa").read_text().split("\n\n")
+    body, counts = [], []
+    for order, section in enumerate(sections, 1):
+        head, *lines = section.split("\n")
+        lines = data.draw(st.permutations(lines))
+        if order > 1:
+            lines = [*lines, lines[0]][data.draw(st.sampled_from([1, 1, 1, 0, 2, 5])) :]
+        body.append("\n".join([head, *lines]))
+        counts.append(f"ngram {order}={len(lines)}\n")
+    with_counts, without = (
+        load("\n\n".join([f"\\data\\\n{''.join(header)}", *body, end])) for header in (counts, [])
+    )
+    assert tables(with_counts) == tables(without)
+
+
+@pytest.mark.parametrize("count", [1, 2**30, 10**17])
+def test_a_false_count_changes_nothing(load, caplog, count):
+    assert tables(load(ARPA.replace("ngram 2=2", f"ngram 2={count}"))) == tables(load(ARPA))
+    assert "but lists 2" in caplog.text

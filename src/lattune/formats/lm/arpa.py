@@ -2,33 +2,26 @@
 
 import logging
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Floats, Ints, offsets_of
 from lattune.errors import InputError
 from lattune.formats.bounded import filled_lines
+from lattune.formats.lm.listed import Listed, Placing
 from lattune.formats.verbatim import LEADING_MARKS, check_writable, verbatim_chunks
 from lattune.io.files import PathLike, split_fields, write_binary
-from lattune.ngram.construct import index_pieces
-from lattune.ngram.index import MAX_ORDER, NgramIndex
+from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.model import LN_10, LN_ZERO, BackoffModel
 from lattune.ngram.vocabulary import (
-    BOS,
-    EOS,
-    EOS_ID,
-    UNKNOWN_SPELLINGS,
-    Vocabulary,
     sorted_vocabulary,
 )
-from lattune.parallel import blocks, job_count, map_ordered, run_all
+from lattune.parallel import blocks, job_count, map_ordered
 
 log = logging.getLogger(__name__)
 
@@ -46,14 +39,6 @@ class _Piece(NamedTuple):
     section: int  # an order, or one of the three constants
     line: int
     text: bytes
-
-
-class Listed(NamedTuple):
-    """Some n-grams of one order."""
-
-    rows: Ints
-    ln_prob: Floats
-    ln_backoff: Floats  # empty if no line has one
 
 
 def arpa_chunks(blocks: Iterator[bytes], name: PathLike) -> Iterator[tuple[int, bytes]]:
@@ -139,7 +124,7 @@ def parse_arpa(
     """
     table = _native.WordTable()
     declared: dict[int, int] = {}
-    sections: dict[int, list[Listed]] = defaultdict(list)
+    unigrams: list[Listed] = []
 
     def longer_ngrams() -> Iterator[_Piece]:
         trailing = None
@@ -152,7 +137,7 @@ def parse_arpa(
             if piece.section == _HEADER:
                 declared.update(_declared_counts(piece, name))
             elif piece.section == 1:  # these fill the table, so they are read in this thread
-                sections[1].append(_parse(piece, table, name))
+                unigrams.append(_parse(piece, table, name))
             elif piece.section > 1:
                 yield piece
             elif piece.section == _END and not trailing:
@@ -169,12 +154,15 @@ def parse_arpa(
     pieces = longer_ngrams()
     first = list(islice(pieces, 1))  # by then, the unigrams are read
     vocabulary, new_id = sorted_vocabulary(table)
-    sections[1] = list(map(renumbered, sections[1]))
-    for listed in map_ordered(
-        lambda piece: renumbered(_parse(piece, table, name)), chain(first, pieces), jobs
-    ):
-        sections[listed.rows.shape[1]].append(listed)
-    sizes = {order: sum(len(part.rows) for part in parts) for order, parts in sections.items()}
+    placing = Placing(vocabulary, list(map(renumbered, unigrams)), declared, job_count(jobs))
+    sizes = Counter({1: sum(len(part.rows) for part in unigrams)})
+    for order, section in groupby(chain(first, pieces), lambda piece: piece.section):
+        for part, history in map_ordered(
+            lambda piece: placing.located(renumbered(_parse(piece, table, name))), section, jobs
+        ):
+            sizes[order] += len(part.rows)
+            placing.add(part, history)
+        placing.close_order()
     if not sizes.get(1):
         raise InputError(f"{name}: lists no 1-grams")
     for order in sorted(declared.keys() | sizes.keys()):
@@ -183,78 +171,7 @@ def parse_arpa(
                 f"{name}: declares {declared.get(order, 0):,} {order}-grams but lists "
                 f"{sizes.get(order, 0):,}; using those listed"
             )
-    top = max(order for order, size in sizes.items() if size)
-    orders = [sections.pop(order, []) for order in range(1, top + 1)]
-    return assemble(orders, vocabulary, name, job_count(jobs))
-
-
-def assemble(
-    sections: list[list[Listed]], vocabulary: Vocabulary, name: PathLike, jobs: int
-) -> BackoffModel:
-    """The model of each order's n-grams, which may be unsorted. Empties `sections`."""
-    index, entries = index_pieces(vocabulary, [[p.rows for p in parts] for parts in sections], jobs)
-    work = []
-    for places in entries:
-        parts = sections.pop(0)  # which frees their rows
-        split = np.split(places, offsets_of(np.array([len(p.rows) for p in parts]))[1:])
-        work += [(own, p.ln_prob, p.ln_backoff) for own, p in zip(split, parts, strict=False)]
-    del parts
-    ln_prob, ln_backoff = np.empty(len(index)), np.zeros(index.context_count)
-    run_all(lambda block: ln_prob[block].fill(np.nan), blocks(slice(0, len(index)), 1 << 20), jobs)
-
-    def put(values: tuple[Ints, Floats, Floats]) -> None:
-        places = values[0].astype(np.intp)
-        ln_prob[places] = values[1]
-        if len(values[2]) and places[0] < index.context_count:
-            ln_backoff[places] = values[2]
-
-    run_all(put, work, jobs)
-    listed = ln_prob == ln_prob  # not NaN
-    for order, places in enumerate(entries, 1):
-        if np.count_nonzero(listed[index.span(order)]) < len(places):
-            begin, end = index.starts[order : order + 2]
-            own = [part for part in work if len(part[0]) and begin <= part[0][0] < end]
-            put(_settled(own, index, name))
-    above = np.flatnonzero(ln_prob > 0)  # some toolkits round a probability of 1 to just above it
-    if ln_prob[above].max(initial=0) > 1e-3:
-        worst = index.spell(int(np.nanargmax(ln_prob)))
-        raise InputError(f"{name}: `{worst}` has a log probability above 0; ARPA holds log10 p")
-    ln_prob[above] = 0
-    if not listed[1 + EOS_ID]:
-        log.warning(f"{name}: has no </s>, so every sentence has probability 0")
-    ln_backoff[index.word[: index.context_count] == EOS_ID] = 0
-    model = BackoffModel.completed(index, ln_prob, ln_backoff, listed)
-    is_complete = listed[index.starts[2] : index.context_count].all()
-    return model if is_complete else replace(model, listed=listed)
-
-
-def _settled(
-    parts: list[tuple[Ints, Floats, Floats]], index: NgramIndex, name: PathLike
-) -> tuple[Ints, Floats, Floats]:
-    """One line for each n-gram of an order that is listed several times.
-
-    Repeats must agree, unless they are of a marker's unigram. People add those by hand, as a copy
-    of the line of `<s>`, so the first with a real probability counts.
-    """
-    filled = [(at, p, b if len(b) else np.zeros(len(p))) for at, p, b in parts]
-    places, ln_prob, ln_backoff = map(np.concatenate, zip(*filled, strict=True))
-    lines = np.flatnonzero(np.bincount(places)[places] > 1)
-    is_stand_in = (ln_prob[lines] >= 0) | (ln_prob[lines] <= LN_ZERO)
-    lines = lines[np.argsort(is_stand_in, kind="stable")]
-    entries, first, group = np.unique(places[lines], return_index=True, return_inverse=True)
-    kept = lines[first]
-    agrees = (ln_prob[lines] == ln_prob[kept][group]) & (
-        ln_backoff[lines] == ln_backoff[kept][group]
-    )
-    markers = index.vocabulary.ids([BOS, EOS, *UNKNOWN_SPELLINGS]) + 1
-    if len(clashes := np.setdiff1d(places[lines[~agrees]], markers)):
-        twice = index.spell(int(clashes[0]))
-        raise InputError(f"{name}: lists `{twice}` more than once; remove the repeats")
-    log.warning(
-        f"{name}: lists {len(entries):,} n-gram(s) more than once, such as "
-        f"`{index.spell(int(entries[0]))}`, which gets log10 p = {ln_prob[kept[0]] / LN_10:.7g}"
-    )
-    return entries, ln_prob[kept], ln_backoff[kept]
+    return placing.model(name)
 
 
 def write_arpa(path: PathLike, model: BackoffModel, jobs: int | None = None) -> None:

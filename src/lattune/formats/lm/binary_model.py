@@ -8,6 +8,7 @@ import mmap
 import re
 import struct
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -21,14 +22,15 @@ from lattune.formats.detect import LTM_MAGIC
 from lattune.io.files import PathLike, write_binary
 from lattune.ngram.index import MAX_ORDER, NgramIndex
 from lattune.ngram.model import BackoffModel
-from lattune.ngram.vocabulary import Vocabulary
-from lattune.parallel import map_ordered
+from lattune.ngram.vocabulary import Vocabulary, sorted_vocabulary
+from lattune.parallel import blocks, map_ordered
 
 VERSION = 1
 BINARY_NAME = re.compile(r"\.ltm(\.(gz|bz2|xz))?$")
 _PREFIX = struct.Struct("<8sIII")  # magic, version, the header's length and its CRC-32
 _ALIGNMENT = 64
 _WRITTEN_BYTES = 1 << 24
+_CHECKED_BYTES = 1 << 22
 
 
 def _sections(starts: tuple[int, ...], vocabulary_bytes: int) -> dict[str, tuple[str, int]]:
@@ -49,7 +51,7 @@ class BinaryModel:
     """An opened file. Its header and size are checked now, and its arrays by `checked`."""
 
     def __init__(self, data: bytearray | mmap.mmap, name: PathLike) -> None:
-        self._name = name
+        self._data, self._name = data, name
         if len(data) < _PREFIX.size:
             raise self._damaged("it ends within its header")
         _, version, length, checksum = _PREFIX.unpack_from(data)
@@ -66,14 +68,14 @@ class BinaryModel:
             sections = self._read_header(json.loads(text))
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             raise self._damaged("its header is malformed") from None
-        offsets = {}
+        self._offsets: dict[str, int] = {}
         for section, (kind, size) in sections.items():
-            offsets[section] = at + -at % _ALIGNMENT
-            at = offsets[section] + size * np.dtype(kind).itemsize
+            self._offsets[section] = at + -at % _ALIGNMENT
+            at = self._offsets[section] + size * np.dtype(kind).itemsize
         if at != len(data):
             raise self._damaged(f"it has {len(data):,} bytes where its header calls for {at:,}")
         self._arrays: dict[str, NDArray[Any]] = {
-            section: np.frombuffer(data, kind, size, offsets[section])
+            section: np.frombuffer(data, kind, size, self._offsets[section])
             for section, (kind, size) in sections.items()
         }
 
@@ -92,16 +94,28 @@ class BinaryModel:
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"{self._name}: is truncated or damaged: {cause}; write or copy it again")
 
+    def _checksum(self, section: str) -> int:
+        """A mapped file's pages are given back on the way, so only those used later are held."""
+        data, begin, checksum = self._data, self._offsets[section], 0
+        for part in blocks(slice(begin, begin + self._arrays[section].nbytes), _CHECKED_BYTES):
+            checksum = crc32(memoryview(data)[part], checksum)
+            if isinstance(data, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+                page = part.start - part.start % _CHECKED_BYTES  # a fault maps its neighbours too
+                with suppress(OSError):  # locked pages stay
+                    data.madvise(mmap.MADV_DONTNEED, page, part.stop - page)
+        return checksum
+
     def checked(self, jobs: int | None = None) -> BackoffModel:
         """The model, on the file's own memory, after one pass over it for the checksums."""
         arrays = self._arrays
-        checksums = map_ordered(lambda array: crc32(array.data), arrays.values(), jobs)
+        checksums = map_ordered(self._checksum, arrays, jobs)
         for section, checksum in zip(arrays, checksums, strict=True):
             if checksum != self._checksums[section]:
                 raise self._damaged(f"its section `{section}` fails its checksum")
-        words = arrays["vocabulary"].tobytes().decode(errors="replace").split("\n")[:-1]
-        vocabulary = Vocabulary(words)
-        if vocabulary.words != tuple(words) or len(words) != self.starts[2] - 1:
+        vocabulary = Vocabulary.of_lines(lines := arrays["vocabulary"].tobytes())
+        is_sound = lines.endswith(b"\n") and len(vocabulary) == self.starts[2] - 1
+        is_sound = is_sound and lines.decode(errors="replace").encode() == lines
+        if not is_sound or sorted_vocabulary(vocabulary.table)[0].lines != lines:
             raise self._damaged("its vocabulary does not match its unigrams")
         index = NgramIndex(
             vocabulary, self.starts, arrays["word"], arrays["history"], arrays["backoff"]
@@ -110,14 +124,14 @@ class BinaryModel:
         return BackoffModel(index, arrays["ln_prob"], arrays["ln_backoff"])
 
 
-def open_binary_model(path: PathLike, blocks: Iterable[bytes]) -> BinaryModel:
-    """Maps a plain file. A packed or piped one is copied from `blocks`, its unpacked bytes."""
+def open_binary_model(path: PathLike, unpacked: Iterable[bytes]) -> BinaryModel:
+    """Maps a plain file. A packed or piped one is copied from its `unpacked` bytes."""
     if path != "-" and Path(path).is_file():
         with open(path, "rb") as file:
             if file.read(len(LTM_MAGIC)) == LTM_MAGIC:
                 return BinaryModel(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), path)
     data = bytearray()
-    for block in blocks:
+    for block in unpacked:
         data += block
     return BinaryModel(data, path)
 
@@ -129,7 +143,7 @@ def write_binary_model(
     dev_perplexity: float | None,
 ) -> None:
     index = model.index
-    words = np.frombuffer(index.vocabulary.table.lines(), np.uint8)
+    words = np.frombuffer(index.vocabulary.lines, np.uint8)
     held = (words, index.word, index.history, index.backoff, index.first_child)
     arrays = {
         section: np.ascontiguousarray(array, kind).view(np.uint8).data

@@ -16,7 +16,7 @@ import numpy as np
 from lattune.arrays import Floats, Ints, Longs, offsets_of
 from lattune.errors import InputError
 from lattune.formats.lattices.symbols import read_symbols
-from lattune.formats.lm.arpa import Listed, assemble
+from lattune.formats.lm.listed import Listed, assemble
 from lattune.io.files import PathLike
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.model import LN_ZERO, BackoffModel

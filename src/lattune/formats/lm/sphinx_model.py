@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from lattune.arrays import Floats, Ints
 from lattune.errors import InputError
 from lattune.formats.detect import SPHINX_MAGIC
-from lattune.formats.lm.arpa import Listed, assemble
+from lattune.formats.lm.listed import Listed, assemble
 from lattune.io.files import PathLike
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.model import LN_ZERO, BackoffModel
