@@ -6,14 +6,14 @@ using namespace lattune;
 namespace {
 
 // Calls visit(row, column) for each 1 of a matrix, and done(row) at the end of each row. Row r has
-// its ones at columns[offsets[r] : offsets[r + 1]].
+// its ones at columns[offsets[r] - base : offsets[r + 1] - base].
 template <class Visit, class Done>
-void each_one(const In<int32_t>& offsets, const In<int32_t>& columns, size_t width, Visit visit,
-              Done done) {
+void each_one(const In<int32_t>& offsets, size_t base, const In<int32_t>& columns, size_t width,
+              Visit visit, Done done) {
   const int32_t *offset = offsets.data(), *column = columns.data();
   const size_t ones = columns.size();
   for (size_t row = 0, rows = offsets.size() - 1; row < rows; done(row++)) {
-    const size_t begin = offset[row], end = offset[row + 1];
+    const size_t begin = offset[row] - base, end = offset[row + 1] - base;
     require(begin <= end && end <= ones, "offsets are out of order");
     for (size_t at = begin; at < end; ++at) {
       require(static_cast<size_t>(column[at]) < width, "a column is out of range");
@@ -22,7 +22,7 @@ void each_one(const In<int32_t>& offsets, const In<int32_t>& columns, size_t wid
   }
 }
 
-Out<double> row_sums(In<int32_t> offsets, In<int32_t> columns, In<double> of_column) {
+Out<double> row_sums(In<int32_t> offsets, size_t base, In<int32_t> columns, In<double> of_column) {
   require(offsets.size() > 0, "bad sizes");
   Buffer<double> sums(offsets.size() - 1);
   {
@@ -30,13 +30,15 @@ Out<double> row_sums(In<int32_t> offsets, In<int32_t> columns, In<double> of_col
     const double* value = of_column.data();
     double sum = 0, *out = sums.data();
     each_one(
-        offsets, columns, of_column.size(), [&](size_t, int32_t column) { sum += value[column]; },
+        offsets, base, columns, of_column.size(),
+        [&](size_t, int32_t column) { sum += value[column]; },
         [&](size_t row) { out[row] = std::exchange(sum, 0); });
   }
   return to_numpy(std::move(sums));
 }
 
-Out<double> column_sums(In<int32_t> offsets, In<int32_t> columns, In<double> of_row, size_t width) {
+Out<double> column_sums(In<int32_t> offsets, size_t base, In<int32_t> columns, In<double> of_row,
+                        size_t width) {
   require(offsets.size() == of_row.size() + 1, "bad sizes");
   Buffer<double> sums(width, 0);
   {
@@ -44,8 +46,8 @@ Out<double> column_sums(In<int32_t> offsets, In<int32_t> columns, In<double> of_
     const double* value = of_row.data();
     double* out = sums.data();
     each_one(
-        offsets, columns, width, [&](size_t row, int32_t column) { out[column] += value[row]; },
-        [](size_t) {});
+        offsets, base, columns, width,
+        [&](size_t row, int32_t column) { out[column] += value[row]; }, [](size_t) {});
   }
   return to_numpy(std::move(sums));
 }

@@ -60,8 +60,8 @@ def classify(
         shape = len(first), len(above.count)
         from_above = Incidence.of_pairs(of_entry[suffix[used]], extension_class[used], shape)
     seen = count[first] > 0
-    offsets = index.first_child[index.starts[order - 1] : span.start + 1] - span.start
-    by_history = Incidence(offsets, of_entry, len(first))
+    offsets = index.first_child[index.starts[order - 1] : span.start + 1]
+    by_history = Incidence(offsets, of_entry, len(first), span.start)
     if not seen.all():
         by_history = by_history.zeroed(~seen)
     return Classes(

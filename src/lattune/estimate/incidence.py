@@ -19,6 +19,7 @@ class Incidence:
     offsets: Ints
     columns: Ints
     width: int
+    base: int = 0  # is taken off each offset, so that they can be a view of an index's
 
     @classmethod
     def of_rows(cls, offsets: Indices, columns: Indices, width: int) -> "Incidence":
@@ -35,16 +36,17 @@ class Incidence:
     def row_sums(self, of_column: Floats, rows: slice | None = None) -> Floats:
         """The matrix, or some rows of it, times a vector."""
         offsets = self.offsets if rows is None else self.offsets[rows.start : rows.stop + 1]
-        return _native.row_sums(offsets, self.columns, of_column)
+        return _native.row_sums(offsets, self.base, self.columns, of_column)
 
     def column_sums(self, of_row: Floats) -> Floats:
         """Its transpose times a vector."""
-        return _native.column_sums(self.offsets, self.columns, of_row, self.width)
+        return _native.column_sums(self.offsets, self.base, self.columns, of_row, self.width)
 
     def rows(self, chosen: Indices) -> "Incidence":
         offsets, places = take_rows(self.offsets, chosen)
-        return self.of_rows(offsets, self.columns.take(places), self.width)
+        return self.of_rows(offsets, self.columns.take(places - self.base), self.width)
 
     def zeroed(self, columns: Mask) -> "Incidence":
         kept = ~columns.take(self.columns)
-        return self.of_rows(offsets_of(kept).take(self.offsets), self.columns[kept], self.width)
+        offsets = offsets_of(kept).take(self.offsets - self.base)
+        return self.of_rows(offsets, self.columns[kept], self.width)

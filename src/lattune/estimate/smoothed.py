@@ -153,30 +153,33 @@ class SmoothedComponent:
         shares = self._shares(values)
         history, lower = selection.history, selection.lower
         prob = np.zeros(selection.entry_starts[-1])
-        backoff, per_total = (np.zeros(selection.context_starts[-1]) for _ in range(2))
+        backoff = np.zeros(selection.context_starts[-1])
+        has_backward = self.tuned and not isinstance(selection.entries, slice)
+        per_total = np.zeros(len(backoff) * has_backward)
 
-        def estimate_rows(share: _Shares, layout: _Layout, rows: slice) -> None:
-            own = slice(layout.contexts.start + rows.start, layout.contexts.start + rows.stop)
+        def estimate_block(share: _Shares, layout: _Layout, part: slice) -> None:
+            """Some entries, and the contexts from their first history to the next block's."""
+            entries, contexts = layout.entries, layout.contexts
+            own = slice(entries.start + part.start, entries.start + part.stop)
+            begin = history[own.start] if part.start else contexts.start
+            end = history[own.stop] + 1 if own.stop < entries.stop else contexts.stop
+            rows = slice(begin - contexts.start, end - contexts.start)
             reserved = layout.by_history.row_sums(share.reserved, rows) + share.split.strength
             total = layout.by_history.row_sums(share.kept, rows) + reserved
             unseen = ~(total > 0)
             total[unseen] = reserved[unseen] = 1
-            np.divide(reserved, total, out=backoff[own])
-            np.divide(~unseen, total, out=per_total[own])
-
-        def estimate_entries(share: _Shares, layout: _Layout, part: slice) -> None:
-            own = slice(layout.entries.start + part.start, layout.entries.start + part.stop)
-            h = history[own].astype(np.intp, copy=False)
+            backoff[begin:end] = weight = np.divide(reserved, total, out=reserved)
+            inverse = np.divide(~unseen, total, out=total)
+            if has_backward:
+                per_total[begin:end] = inverse
+            h = np.subtract(history[own], begin, dtype=np.intp)
             below = uniform[part] if share is shares[0] else prob.take(lower[own])
             kept = share.kept.take(layout.of_entry[part])
-            np.add(kept * per_total.take(h), backoff.take(h) * below, out=prob[own])
-
-        def in_blocks(work: Callable[[slice], None], span: slice) -> None:
-            run_all(work, blocks(slice(0, span.stop - span.start), _BLOCK), selection.jobs)
+            np.add(kept * inverse.take(h), weight.take(h) * below, out=prob[own])
 
         for share, layout in zip(shares, layouts, strict=True):
-            in_blocks(partial(estimate_rows, share, layout), layout.contexts)
-            in_blocks(partial(estimate_entries, share, layout), layout.entries)
+            parts = blocks(slice(0, len(layout.of_entry)), _BLOCK) or [slice(0, 0)]
+            run_all(partial(estimate_block, share, layout), parts, selection.jobs)
         backoff[layouts[-1].contexts.stop :] = 1
         longer = [selection.entry_span(n) for n in range(len(shares) + 1, self.index.order + 1)]
         for entries in longer:
@@ -206,7 +209,7 @@ class SmoothedComponent:
                 d_shares.insert(0, Split(d_kept, d_by_class, d_reserved.sum()))
             self._shares_backward(shares, d_shares, d_values)
 
-        return Estimate(prob, backoff, backward if self.tuned else None)
+        return Estimate(prob, backoff, backward if has_backward else None)
 
     def _shares_backward(
         self, shares: list[_Shares], d_shares: list[Split], d_values: Floats
