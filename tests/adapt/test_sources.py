@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lattune
+from lattune.adapt import setting
 from lattune.api.lattices import first_pass
 from lattune.api.lm.language_model import backoff_model
 from lattune.estimate.keywords import keyword_bonus, word_frequencies
@@ -152,3 +153,20 @@ def test_whispers_dev_lists_are_not_harmed(data):
         calls / "dev/whisper-base.jsonl", sources=calls / "calls-2016.txt.xz", order=3, **options
     ).results
     assert results["errors"] <= results["first_pass"]["errors"]
+
+
+@pytest.mark.parametrize("options", [{"auto": True}, {"mix": "cm"}])
+def test_a_large_model_is_used_in_part_with_the_result_of_the_whole(monkeypatch, options):
+    sources = ["textbook.txt", DEMO[2]]
+    whole = adapted(sources, **options)
+    sizes, assemble = [], setting.model_of
+
+    def noting(prepared, *arguments, **keywords):
+        sizes.append(len(prepared[1].index))
+        return assemble(prepared, *arguments, **keywords)
+
+    monkeypatch.setattr(setting, "LARGE_NGRAMS", 1000)
+    monkeypatch.setattr(setting, "model_of", noting)
+    part = adapted(sources, **options)
+    assert max(sizes) < sum(lattune.LanguageModel.load(DEMO[2]).ngram_counts)
+    assert lattune.wer(whole.hypotheses, part.hypotheses).wer < 0.5

@@ -57,7 +57,7 @@ def adapt_discriminative(
     request = Request.of(lattices, words, old_lm, sources, {**options, "ref": ref})
     claim_folder(request, "discriminative", dev)
     dev_text = None if dev is None else read_corpus(dev, request.jobs)
-    setting = Setting(request)
+    setting = Setting(request, needs_whole_model=True)
     if dev is not None and not setting.shared:
         raise InputError(
             "--dev is one text, so it cannot tune a source that each lecture has apart"

@@ -43,6 +43,8 @@ from lattune.tuning.optimise import Prior, importing_optimisers
 
 log = logging.getLogger(__name__)
 
+LARGE_NGRAMS = 10_000_000  # of a larger finished model, each lecture takes only what it uses
+
 
 @dataclass(frozen=True)
 class Request:
@@ -148,6 +150,7 @@ class Setting:
         mbr: bool | None = False,
         topic_mixture: str | None = None,
         topic_source: str | None = None,
+        needs_whole_model: bool = False,
     ) -> None:
         """The keywords are those that differ between methods. None leaves one to `auto`."""
         spec, jobs = request.spec, request.jobs
@@ -197,7 +200,7 @@ class Setting:
         elif first_pass.scores is Scores.ACOUSTIC:  # its first pass stays the recogniser's own
             self.first_scales = scales(choices.first_scales)
         self._statics: dict[BackoffModel | PreparedSource, StaticLm] = {}
-        self.shared: LectureModel | None = None  # unless each lecture has a text of its own
+        self.shared: LectureModel | None = None  # unless each lecture has a model of its own
         self.shared_model: TunableModel | None = None
         with importing_optimisers(jobs):
             if request.old_lm is None:
@@ -211,8 +214,13 @@ class Setting:
             shared = None
             if not self.sources.templates:
                 self._prepared = self.sources.prepared(None, jobs)
-                shared = self._model(*self._prepared, jobs)
-                self.shared_model = shared.model
+                large = [one for one in self._prepared[0] if _is_large(one)]
+                if large and not (needs_whole_model or topic_mixture):
+                    for one in large:  # once, and not in each thread
+                        self._static(one)
+                else:
+                    shared = self._model(*self._prepared, jobs)
+                    self.shared_model = shared.model
         prepared = ((kind, kind.prepare(self)) for kind in SCORERS)
         self.scorers = [(kind, one) for kind, one in prepared if one is not None]
         self._weigh_columns()
@@ -265,7 +273,8 @@ class Setting:
             before = self.reference.errors(name, first_pass)
             for lmwt, words in self.first_pass.words_by_lmwt(lattices, self.first_scales).items():
                 errors_by_lmwt[f"{lmwt:g}"] = self.reference.errors(name, words) - before
-        prepared, spec = self._prepared if self.shared else self.sources.prepared(name, 1)
+        has_own = bool(self.sources.templates)
+        prepared, spec = self.sources.prepared(name, 1) if has_own else self._prepared
         lattices = thinned(
             lattices,
             self.first_pass.removed,
@@ -286,7 +295,7 @@ class Setting:
             model = assemble([part], ModelSpec(smoothing=("wb",)))
             content = model.evaluate(model.parameters.defaults)
         static = StaticLm.of(content, self.symbols)
-        if self.shared or any(key is source.content for source in self.sources.shared):
+        if not self.sources.templates or any(key is one.content for one in self.sources.shared):
             self._statics[key] = static
         return static
 
@@ -330,6 +339,10 @@ class Setting:
         centre = parameters.vector(saved, self.request.spec.params)
         centre[parameters.blocks["model"]] = plain.prior.centre
         return plain._replace(prior=replace(plain.prior, parameters=parameters, centre=centre))
+
+
+def _is_large(source: PreparedSource) -> bool:
+    return isinstance(source.content, BackoffModel) and len(source.index) > LARGE_NGRAMS
 
 
 def _rarest_cost(model: TunableModel, prior: Prior) -> float:

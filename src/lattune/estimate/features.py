@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattune.arrays import Floats, Ints, bin_sums
+from lattune.arrays import Floats, Indices, Ints, bin_sums
 from lattune.errors import InputError
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.topics.labelled import any_word_share, last_word_share, next_word_share
@@ -41,7 +41,14 @@ def _effective(part: PreparedSource, _: str) -> Floats | None:
     return np.concatenate([[0.0], *by_order])
 
 
-def _implied_history_counts(model: BackoffModel) -> Floats:
+def _in_whole(part: PreparedSource) -> tuple[BackoffModel, Indices]:
+    """The finished model that `part` is, or is part of, and the numbers of its contexts there."""
+    whole, entries = part.part_of or (part, np.arange(part.index.context_count))
+    assert isinstance(whole.content, BackoffModel)
+    return whole.content, entries[: part.index.context_count]
+
+
+def _implied_history_counts(model: BackoffModel, contexts: Indices) -> Floats:
     """An estimate of each context's count, for count merging of a model that has no counts.
 
     Interpolated discounting gives backoff(h) = D · N1+(h•) / c(h). This solves for c(h) with
@@ -49,17 +56,17 @@ def _implied_history_counts(model: BackoffModel) -> Floats:
     count is the number of bigrams, as under Kneser-Ney.
     """
     index = model.index
-    followers = np.diff(index.first_child).astype(float)
-    count = followers * (0.75 * np.exp(-model.ln_backoff)).clip(1, 1e6)
+    followers = index.first_child[contexts + 1] - index.first_child[contexts]
+    count = followers * (0.75 * np.exp(-model.ln_backoff[contexts])).clip(1, 1e6)
     if index.order > 1:
-        count[0] = followers[index.span(1)].sum()
+        count[0] = index.starts[3] - index.starts[2]
     return count
 
 
 def _summed(of_ngram: Compute) -> Compute:
     def of_history(part: PreparedSource, argument: str) -> Floats | None:
         if isinstance(part.content, BackoffModel):
-            return _implied_history_counts(part.content)
+            return _implied_history_counts(*_in_whole(part))
         values, index = of_ngram(part, argument), part.index
         return None if values is None else bin_sums(index.history, values, index.context_count)
 
@@ -67,9 +74,12 @@ def _summed(of_ngram: Compute) -> Compute:
 
 
 def _right(part: PreparedSource, _: str) -> Floats:
-    index = part.index
-    seen = part.content.count > 0 if isinstance(part.content, NgramCounts) else index.word > 0
-    return bin_sums(index.history, seen, len(index))
+    if isinstance(counts := part.content, NgramCounts):
+        return bin_sums(counts.index.history, counts.count > 0, len(counts.index))
+    model, contexts = _in_whole(part)
+    begin, end = (model.index.first_child[contexts + n] for n in (0, 1))
+    has_start = (begin < end) & (model.index.word.take(begin, mode="clip") == BOS_ID)
+    return (end - begin - has_start).astype(float)
 
 
 def _left(part: PreparedSource, argument: str) -> Floats | None:
@@ -102,7 +112,8 @@ def _from_labels(share: Callable[[NgramIndex, Corpus, Ints], Floats]) -> Compute
 
 
 def _random(part: PreparedSource, _: str) -> Floats:
-    return np.random.default_rng(0).random(len(part.index)).round(2)
+    whole, entries = part.part_of or (part, slice(None))
+    return np.random.default_rng(0).random(len(whole.index)).round(2)[entries]
 
 
 _KINDS: dict[str, Kind] = {
@@ -174,10 +185,7 @@ class Feature:
         return None if values is None else values[: part.index.context_count]
 
     def _computed(self, part: PreparedSource, compute: Compute) -> Floats | None:
-        whole, entries = part.part_of or (part, None)
-        values = compute(whole, self.argument)
-        if values is not None and entries is not None:
-            values = values[entries[entries < len(values)]]
+        values = compute(part, self.argument)
         if values is not None and self.function and values.min() < 0:
             raise InputError(
                 f"{self.argument}: has values below 0, so {self.function} is undefined"

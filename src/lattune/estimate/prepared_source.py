@@ -39,9 +39,9 @@ class PreparedSource:
         assert isinstance(self.content, BackoffModel)
         used[: self.index.starts[2]] = used[-1] = True  # the last one keeps the order
         kept = self.index.with_prefixes_and_suffixes(used)
-        return PreparedSource(
-            self.source, self.content.keeping(kept), part_of=(self, np.flatnonzero(kept))
-        )
+        entries, content = np.flatnonzero(kept), self.content.keeping(kept)
+        given = {path: values[entries] for path, values in self.given.items()}
+        return PreparedSource(self.source, content, given=given, part_of=(self, entries))
 
     @property
     def index(self) -> NgramIndex:
@@ -55,8 +55,8 @@ class PreparedSource:
 
 def unknown_spelling(sources: Sequence[Source], vocabulary: Vocabulary | None) -> str:
     """That of the vocabulary, or else of the first source that has the unknown word."""
-    all_words = [vocabulary.words if vocabulary else (), *(s.vocabulary.words for s in sources)]
-    found = (name for words in all_words for name in UNKNOWN_SPELLINGS if name in words)
+    every = [*([vocabulary] if vocabulary else []), *(s.vocabulary for s in sources)]
+    found = (name for words in every for name in UNKNOWN_SPELLINGS if name in words)
     return next(found, UNKNOWN_SPELLINGS[0])
 
 

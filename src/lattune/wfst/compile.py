@@ -18,6 +18,7 @@ from lattune.ngram.vocabulary import (
     UNKNOWN_SPELLINGS,
     Vocabulary,
 )
+from lattune.parallel import blocks
 from lattune.wfst.backoff import END, NO_STATE, BackoffGraph, BackoffWfst
 
 log = logging.getLogger(__name__)
@@ -37,19 +38,19 @@ def index_graph(index: NgramIndex, *, weighted: Mask | None = None) -> BackoffGr
     No arc leads to a childless context, whose back-off weight is 1 in a normalised model, unless
     `weighted` marks it.
     """
-    stops = np.diff(index.first_child) > 0
-    if weighted is not None:
-        stops |= weighted
-    target = np.zeros(len(index), np.int32)
+    first_child, target = index.first_child, np.zeros(len(index), np.int32)
+    backoff = np.empty(index.context_count, np.int32)
     for order in range(1, index.order + 1):
-        span = index.span(order)
-        target[span] = target[index.backoff[span]]
-        if order < index.order:
-            own = span.start + np.flatnonzero(stops[span])
-            target[own] = own
-    backoff = target[index.backoff[: index.context_count]]
+        for block in blocks(index.span(order)):
+            target[block] = target.take(index.backoff[block])
+            if order < index.order:
+                backoff[block] = target[block]
+                stops = first_child[1:][block] > first_child[block]
+                if weighted is not None:
+                    stops |= weighted[block]
+                np.copyto(target[block], np.arange(block.start, block.stop), where=stops)
     backoff[ROOT] = NO_STATE
-    return BackoffGraph(int(target[1 + BOS_ID]), index.first_child, index.word, target, backoff)
+    return BackoffGraph(int(target[1 + BOS_ID]), first_child, index.word, target, backoff)
 
 
 def model_graph(model: BackoffModel) -> BackoffGraph:
