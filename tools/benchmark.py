@@ -139,6 +139,7 @@ class Job(NamedTuple):
     setup: str = ""
     peer_setup: str = ""
     by_cpu: bool = False  # compare CPU time, not wall time
+    outputs: tuple[str, ...] = ()  # ours and the peer's, if they are large
 
 
 def estimation(order: int, memory: str) -> Job:
@@ -147,6 +148,7 @@ def estimation(order: int, memory: str) -> Job:
         f"lmplz -o {order} -S {memory} -T . < general.txt > peer.arpa",
         ("lmplz",),
         same_perplexity,
+        outputs=("our.arpa", "peer.arpa"),
     )
 
 
@@ -184,6 +186,7 @@ JOBS = {
         ("lmplz", "build_binary", "query"),
         lambda shell: same_score(shell, "test.txt"),
         setup=GENERAL_ARPA,
+        outputs=("general.ltm", "general.bin"),
     ),
     "ppl": Job(
         "lattune ppl general.ltm general.txt",
@@ -239,6 +242,10 @@ JOBS = {
     "adapt-cm": Job(f"{ADAPT} test --ref test/text --mix cm"),
     "adapt-cm-w": Job(f"{ADAPT} test --ref test/text {THESIS}"),
     "adapt-auto": Job(f"{ADAPT} test --auto"),
+    "adapt-large": Job(
+        f"{ADAPT} --source general5.ltm test/lat.lec8a.gz --auto",
+        setup="lattune build general.txt --order 5 -o general5.ltm",
+    ),
     "neural": Job(
         f"{READER} --neural-lm {GPT2}; cp run/hyp.txt our.hyp",
         FLAT_LISTS,
@@ -290,13 +297,13 @@ def report(name: str, job: Job, folder: Path, variables: dict[str, str], runs: i
         note = f"not on PATH: {', '.join(absent)}" if absent else ""
         return f"| {name} | {ours.wall_s:.2f} s | {ours.peak_mb:,.0f} MB | | | | | {note} |"
     shell(job.peer_setup)
-    ours, peer = race([job.ours, job.peer], folder, variables, runs)
+    ours, peer = race([job.ours, job.peer], folder, variables, runs, job.outputs)
     our_s, peer_s = (one.cpu_s if job.by_cpu else one.wall_s for one in (ours, peer))
     unit = "CPU s" if job.by_cpu else "s"
     return (
         f"| {name} | {our_s:.2f} {unit} | {ours.peak_mb:,.0f} MB | {peer_s:.2f} {unit} "
         f"| {peer.peak_mb:,.0f} MB | {peer_s / our_s:.1f} "
-        f"| {ours.peak_mb / peer.peak_mb:.1f} | {job.agreement(shell) if job.agreement else ''} |"
+        f"| {ours.peak_mb / peer.peak_mb:.2f} | {job.agreement(shell) if job.agreement else ''} |"
     )
 
 

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -33,12 +35,25 @@ def run_once(script: str, folder: os.PathLike[str], variables: dict[str, str]) -
 
 
 def race(
-    scripts: list[str], folder: os.PathLike[str], variables: dict[str, str], runs: int
+    scripts: list[str],
+    folder: os.PathLike[str],
+    variables: dict[str, str],
+    runs: int,
+    outputs: Sequence[str] = (),
 ) -> list[Cost]:
-    """The fastest run of each script. They take turns, and one that takes over 20 s runs once."""
-    best = [run_once(script, folder, variables) for script in scripts]
+    """The fastest run of each script. They take turns, and one that takes over 20 s runs once.
+
+    Each script's file in `outputs` is removed first, since replacing a large one times the disk.
+    """
+
+    def timed(i: int) -> Cost:
+        for name in outputs[i : i + 1]:
+            Path(folder, name).unlink(missing_ok=True)
+        return run_once(scripts[i], folder, variables)
+
+    best = list(map(timed, range(len(scripts))))
     for _ in range(runs - 1):
-        for i, script in enumerate(scripts):
+        for i in range(len(scripts)):
             if best[i].wall_s < 20:
-                best[i] = min(best[i], run_once(script, folder, variables))
+                best[i] = min(best[i], timed(i))
     return best
