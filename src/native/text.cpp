@@ -5,8 +5,27 @@ using namespace lattune;
 
 namespace {
 
-// Sentences as <s> ... </s>, in ids of the chunk's own table. Markers in the text end a sentence,
-// and empty sentences are left out. Each <DOC line gives (token offset, byte offset).
+// Appends the sentences of the line at `fields` as <s> ... </s>, and stops at its LF. Markers in the
+// text end a sentence, and empty sentences are left out. A <DOC tag is passed to `on_document`.
+template <class IdOf, class OnDocument>
+void tokenize_line(Fields& fields, Buffer<int32_t>& tokens, IdOf id_of, OnDocument on_document) {
+  std::string_view word = fields.next();
+  if (word == "<DOC" || word == "<DOC>" || word == "</DOC>") {
+    if (word[1] != '/') on_document(word.data());
+    while (!word.empty() && word.back() != '>') word = fields.next();
+    word = fields.next();
+  }
+  for (bool open = false;; word = fields.next()) {
+    int32_t id = word.empty() ? kEos : id_of(Word(word, fields.is_padded(word)));
+    bool is_word = id > kEos;
+    if (is_word != open) tokens.push_back(open ? kEos : kBos);
+    open = is_word;
+    if (is_word) tokens.push_back(id);
+    if (word.empty()) break;
+  }
+}
+
+// In ids of the chunk's own table. Each <DOC line gives (token offset, byte offset).
 nb::tuple tokenize(nb::bytes data) {
   std::string_view text = whole_lines(data);
   WordTable table;
@@ -17,29 +36,51 @@ nb::tuple tokenize(nb::bytes data) {
     table.add(Word("<s>"));
     table.add(Word("</s>"));
     tokens.reserve(text.size() / 4);
-    for (Fields fields(text); fields.at < fields.end; ++fields.at) {
-      std::string_view word = fields.next();
-      if (word == "<DOC" || word == "<DOC>" || word == "</DOC>") {
-        if (word[1] != '/') {
-          documents.push_back(static_cast<int64_t>(tokens.size()));
-          documents.push_back(word.data() - text.data());
-        }
-        while (!word.empty() && word.back() != '>') word = fields.next();
-        word = fields.next();
-      }
-      for (bool open = false;; word = fields.next()) {
-        int32_t id = word.empty() ? kEos : table.add({word, fields.is_padded(word)});
-        bool is_word = id > kEos;
-        if (is_word != open) tokens.push_back(open ? kEos : kBos);
-        open = is_word;
-        if (is_word) tokens.push_back(id);
-        if (word.empty()) break;
-      }
-    }
+    auto note = [&](const char* tag) {
+      documents.push_back(static_cast<int64_t>(tokens.size()));
+      documents.push_back(tag - text.data());
+    };
+    for (Fields fields(text); fields.at < fields.end; ++fields.at)
+      tokenize_line(fields, tokens, [&](const Word& word) { return table.add(word); }, note);
   }
   return nb::make_tuple(to_numpy(std::move(tokens)),
                         nb::bytes(table.lines().data(), table.lines().size()),
                         to_numpy(std::move(documents)));
+}
+
+// The lines that begin at `begins`, in ids of `table` or else as `unknown`. Also gives each line's
+// first token, and then their number.
+nb::tuple tokenize_lines(nb::bytes data, In<int64_t> begins, const WordTable& table, int32_t unknown) {
+  std::string_view text = whole_lines(data);
+  Buffer<int32_t> tokens;
+  Buffer<int64_t> first{0};
+  {
+    nb::gil_scoped_release released;
+    tokens.reserve(text.size() / 4);
+    auto id_of = [&](const Word& word) {
+      const int32_t id = table.find(word);
+      return id < 0 ? unknown : id;
+    };
+    Fields fields(text);
+    for (size_t i = 0; i < begins.size(); ++i) {
+      require(size_t(begins(i)) < text.size(), "a line is outside the text");
+      fields.at = text.data() + begins(i);
+      tokenize_line(fields, tokens, id_of, [](const char*) {});
+      first.push_back(static_cast<int64_t>(tokens.size()));
+    }
+  }
+  return numpy_tuple(tokens, first);
+}
+
+// Where each line begins, and then the end of the last.
+Out<int64_t> line_offsets(nb::bytes data) {
+  std::string_view text = whole_lines(data);
+  Buffer<int64_t> offsets{0};
+  {
+    nb::gil_scoped_release released;
+    for (size_t at = 0; at < text.size();) offsets.push_back(at = text.find('\n', at) + 1);
+  }
+  return to_numpy(std::move(offsets));
 }
 
 template <class Lookup>
@@ -106,5 +147,7 @@ LATTUNE_KERNELS(m) {
       })
       .def("sorted_lines", sorted_lines);
   m.def("tokenize", tokenize);
+  m.def("tokenize_lines", tokenize_lines);
+  m.def("line_offsets", line_offsets);
   m.def("count_lines", count_lines);
 }

@@ -4,15 +4,14 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lattune.arrays import Floats, bin_sums
-from lattune.data_selection.scores import LineScores, numbered_lines
+from lattune.arrays import Floats, Mask, bin_sums
+from lattune.data_selection.scores import Chunk, LineScores, numbered_lines
 from lattune.errors import InputError
 from lattune.io.files import PathLike
 
@@ -95,25 +94,28 @@ class Ranking:
         room = cut.tied_words
         with self.spill.open("rb") as stream:
             for number, pool in enumerate(self.pools):
-                for _, chunk in numbered_lines([pool]):
-                    lines = chunk.split(b"\n")[:-1]
-                    records = np.frombuffer(stream.read(len(lines) * _RECORD.itemsize), _RECORD)
-                    if len(records) < len(lines):
+                for chunk in numbered_lines([pool]):
+                    records = np.frombuffer(stream.read(chunk.size * _RECORD.itemsize), _RECORD)
+                    if len(records) < chunk.size:
                         raise InputError(f"{pool}: a pool grew while it was read; run this again")
                     bits, words = records["bits"], records["words"]
                     tied = np.where(bits == cut.bits, words, 0)
                     chosen = (bits < cut.bits) & (words > 0)
                     chosen |= (tied > 0) & (np.cumsum(tied) - tied < room)
                     room -= int(tied.sum())
-                    text = _joined(lines, chosen.tolist(), b"DOC" in chunk)
+                    text = _joined(chunk, chosen)
                     yield Kept(number, text, int(chosen.sum()), int(words[chosen].sum()))
             if stream.read(1):
                 raise InputError("a pool shrank while it was read; run this again")
 
 
-def _joined(lines: list[bytes], chosen: list[bool], has_tags: bool) -> bytes:
-    if has_tags:
-        for i, line in enumerate(lines):
-            if not chosen[i] and (tag := DOCUMENT_TAG.match(line)):
-                lines[i], chosen[i] = tag[0], True
-    return b"\n".join([*compress(lines, chosen), b""])
+def _joined(chunk: Chunk, chosen: Mask) -> bytes:
+    """The chosen lines, and the document tags of the others."""
+    lines = np.flatnonzero(chosen)
+    text_of = dict(zip(lines.tolist(), chunk.lines(lines), strict=True))
+    places = [found.start() for found in re.finditer(b"DOC", chunk.text)]
+    lines = np.searchsorted(chunk.offsets, places, "right") - 1
+    for line, text in zip(lines.tolist(), chunk.lines(lines), strict=True):
+        if tag := DOCUMENT_TAG.match(text):
+            text_of.setdefault(line, tag[0] + b"\n")
+    return b"".join(text_of[line] for line in sorted(text_of))

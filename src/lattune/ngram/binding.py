@@ -67,6 +67,12 @@ def bind_tokens(index: NgramIndex, tokens: Ints) -> Events:
     return Events(index, context, longest)
 
 
+def token_ln_probs(model: BackoffModel, tokens: Ints) -> tuple[Ints, Floats]:
+    """The `gram` and `ln_prob` of `bind_tokens`, without the events."""
+    ending = list(model.index.entries_ending_at(tokens))
+    return _native.score_entries(ending, model.ln_prob, model.ln_backoff)
+
+
 def bind_rows(index: NgramIndex, rows: Ints) -> Events:
     """One event per row of word ids: its last word, after the others."""
 

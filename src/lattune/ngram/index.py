@@ -56,15 +56,23 @@ class NgramIndex:
         """Makes what `find` needs, so that threads do not each make it."""
         _ = self.first_child, self._sampled_word
 
+    def prepare_for_long_text(self) -> None:
+        """A small index gets a hash table, which pays once `find` is asked for more than it has."""
+        if "_slots" not in vars(self):
+            vars(self)["_slots"] = _native.hash_children(self.history, self.word)
+
     def find(self, contexts: Ints, words: Ints, jobs: int = 1) -> Ints:
         """The entry that extends each context by each word, or `ABSENT`."""
+        if len(slots := vars(self).get("_slots", ())):
+            return _native.find_hashed(slots, contexts, words)
         return _native.find_children(
             self.first_child, self.word, self._sampled_word, contexts, words, jobs
         )
 
     def locate(self, rows: Ints) -> Ints:
         """The entry of each row of word ids, or `ABSENT`."""
-        entries = np.where(rows[:, 0] == NO_WORD, ABSENT, rows[:, 0] + 1)
+        entries = rows[:, 0] + 1
+        entries[entries == NO_WORD + 1] = ABSENT
         for column in rows.T[1:]:
             entries = self.find(entries, column)
         return entries
@@ -73,7 +81,7 @@ class NgramIndex:
         """For each order from 1, the entry that ends at each token of a text, or `ABSENT`."""
         entries = self.locate(tokens[:, None])
         yield entries
-        within_sentence = np.where(tokens == BOS_ID, NO_WORD, tokens)
+        within_sentence = tokens - (tokens == BOS_ID)  # which is NO_WORD
         for _ in range(1, self.order):
             entries = self.find(np.roll(entries, 1), within_sentence, jobs)
             yield entries

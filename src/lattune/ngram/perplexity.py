@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattune.arrays import Floats, Indices, Ints, Mask, bin_sums
-from lattune.ngram.binding import bind_tokens
+from lattune.ngram.binding import token_ln_probs
 from lattune.ngram.index import ABSENT, ROOT
 from lattune.ngram.model import LN_10, LN_ZERO, BackoffModel
 from lattune.ngram.vocabulary import BOS_ID, EOS_ID, NO_WORD
@@ -69,12 +69,11 @@ class TokenScores:
 def score_tokens(model: BackoffModel, tokens: Ints, unk: bool = False) -> TokenScores:
     """An unknown word is `<unk>` in the history, if the model has that; it is scored with `unk`."""
     unknown = model.index.vocabulary.unknown_id
-    if unknown != NO_WORD:
+    if unknown != NO_WORD and tokens.min(initial=0) == NO_WORD:
         tokens = np.where(tokens == NO_WORD, unknown, tokens)
-    events = bind_tokens(model.index, tokens)
-    ln_prob = events.ln_prob(model)
+    gram, ln_prob = token_ln_probs(model, tokens)
     ln_prob[(tokens == BOS_ID) | (tokens == (NO_WORD if unk else unknown))] = np.nan
-    return TokenScores(tokens, events.gram, ln_prob)
+    return TokenScores(tokens, gram, ln_prob)
 
 
 class WordScore(NamedTuple):

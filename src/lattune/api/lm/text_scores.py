@@ -45,20 +45,22 @@ def _scored(
     if unk and vocabulary.unknown_id == NO_WORD:
         raise InputError("the model has no <unk> to score unknown words as; build it with --unk")
     table = vocabulary.table
+    model.index.prepare()
 
     def score(lines: bytes) -> _Scored:
         chunk = tokenize(lines)
         ids = table.find(chunk.words)
-        text = chunk.words.decode(errors="replace")
+        tokens, words = ids.take(chunk.tokens), chunk.words.split(b"\n")
+        oov, unknown = tokens == NO_WORD, np.flatnonzero(ids == NO_WORD)
+        text = b"".join(words[w] + b"\n" for w in unknown.tolist()).decode(errors="replace")
         recased = [table.find(case.encode()) for case in (text.lower(), text.upper())]
-        miscased = (ids == NO_WORD) & (np.maximum(*recased) > EOS_ID)
-        tokens = ids.take(chunk.tokens)
+        miscased = np.isin(chunk.tokens[oov], unknown[np.maximum(*recased) > EOS_ID])
         return _Scored(
             score_tokens(model, tokens, unk),
             chunk.tokens,
-            chunk.words.split(b"\n"),
-            tokens == NO_WORD,
-            int(np.count_nonzero(miscased.take(chunk.tokens))),
+            words,
+            oov,
+            int(np.count_nonzero(miscased)),
         )
 
     words = oovs = miscased = 0
