@@ -17,14 +17,16 @@ BUDGET_WORDS = 100  # a few minutes' work for each lecture
 
 
 def run_demo(out: PathLike, jobs: int | None = None) -> Adapted:
-    return _adapted(adapt_unsupervised, ref=demo_folder() / "text", out=out, jobs=jobs)
+    """The first pass's LM is of talks.txt, which as a text has more to tune."""
+    options: Any = {"auto": True, "keep_old_lm": False, "ref": demo_folder() / "text"}
+    return _adapted(adapt_unsupervised, out=out, jobs=jobs, **options)
 
 
 def prepare_active_demo(
     out: PathLike, *, budget: int = BUDGET_WORDS, jobs: int | None = None
 ) -> Adapted:
     """A run that waits for a transcriber. What was already transcribed in `out` is kept."""
-    return _adapted(adapt_active, budget=budget, out=out, jobs=jobs)
+    return _adapted(adapt_active, budget=budget, mix="cm", out=out, jobs=jobs)
 
 
 def _adapted(method: Callable[..., Adapted], **options: Any) -> Adapted:
@@ -43,7 +45,6 @@ def _adapted(method: Callable[..., Adapted], **options: Any) -> Adapted:
         data / "first-pass.arpa.gz",
         [data / "textbook.txt", data / "talks.txt"],
         segments=data / "segments",
-        mix="cm",
         vocab=data / "words.txt",
         **options,
     )

@@ -170,3 +170,10 @@ def test_a_large_model_is_used_in_part_with_the_result_of_the_whole(monkeypatch,
     part = adapted(sources, **options)
     assert max(sizes) < sum(lattune.LanguageModel.load(DEMO[2]).ngram_counts)
     assert lattune.wer(whole.hypotheses, part.hypotheses).wer < 0.5
+
+
+def test_auto_takes_a_folder_of_slf_files_as_one_lecture():
+    run = lattune.adapt_unsupervised("pocketsphinx", None, DEMO[2], "textbook.txt", auto=True)
+    assert [(one["name"], one["utterances"]) for one in run.results["lectures"]] == [
+        ("pocketsphinx", 14)
+    ]

@@ -100,7 +100,15 @@ def argument_defaults(function):
 
 def flag_defaults(command, name):
     optional = (p for p in command.params if not p.required)
-    yield f"{name} defaults", [setting(p.opts[0], p.default) for p in optional]
+    yield (
+        f"{name} defaults",
+        [
+            setting(flag, p.default)
+            for p in optional
+            for flag in p.opts
+            if flag == p.opts[0] or flag[1] == "-"
+        ],
+    )
     for word, below in getattr(command, "commands", {}).items():
         yield from flag_defaults(below, f"{name} {word}")
 

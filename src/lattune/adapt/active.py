@@ -60,6 +60,13 @@ def adapt_active(
     counts `hyp_weight` in tuning, against 1 for a transcribed one. `own_words` learns the lecture's
     n-grams from both; turn it off for the method of the thesis. The rest is as for
     `adapt_unsupervised`.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> inputs = "lattices", "words.txt", "first-pass.arpa.gz"
+    >>> run = lattune.adapt_active(*inputs, "textbook.txt", auto=True, budget=50, out="active")
+    >>> run.results["to_transcribe"] > 0  # correct active/todo.txt, then call it again
+    True
     """
     request = Request.of(lattices, words, old_lm, sources, options)
     plan = Plan(

@@ -51,6 +51,13 @@ def adapt_discriminative(
     `objective` is "risk" (expected errors), "margin" or "wer". Tuning starts from the perplexity
     optimum on `dev`, or else on `ref`, and stops where held-out utterances have the fewest errors.
     The rest is as for `adapt_unsupervised`. The tuned values are `results["parameters"]`.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> inputs = "lattices", "words.txt", "first-pass.arpa.gz", ["textbook.txt", "talks.txt"]
+    >>> tuned = lattune.adapt_discriminative(*inputs, ref="text")
+    >>> sorted(tuned.results["parameters"])[:2]
+    ['lmwt', 'penalty']
     """
     if objective not in METHODS:
         raise InputError(f"unknown objective `{objective}`; choose from {', '.join(METHODS)}")
@@ -78,7 +85,8 @@ def adapt_discriminative(
         except LECTURE_ERRORS as error:
             return name, run.failure(name, lattices, error)
 
-    named = list(track(map_ordered(bound, setting.lectures(), request.jobs), "Binding"))
+    each = map_ordered(bound, setting.lectures(), request.jobs)
+    named = list(track(each, "Reading lectures", setting.lecture_count))
     lectures = {name: one for name, one in named if isinstance(one, Lecture)}
     failures = {name: one for name, one in named if isinstance(one, Outcome)}
     if not lectures:

@@ -1,4 +1,9 @@
-"""Tuning one set of values on the word errors of several lectures, stopped by cross-validation."""
+"""Tuning one set of values on the word errors of several lectures, stopped by cross-validation.
+
+Step 0 is the perplexity optimum, and the centre of the prior. The objective is exact over each
+utterance's 100 best word sequences, which are drawn again halfway. Risk and margin also tune a
+factor on all costs, so that they need not bend LMWT to sharpen the posteriors; it is not saved.
+"""
 
 import logging
 from collections.abc import Callable, Sequence

@@ -40,11 +40,15 @@ def check_shards(archives: Sequence[Archive]) -> None:
 
 
 def lectures(
-    batches: Iterable[Lattices], lecture_of: Mapping[str, str], table: object
+    batches: Iterable[Lattices],
+    lecture_of: Mapping[str, str],
+    table: object,
+    by_folder: bool = False,
 ) -> Iterator[tuple[str, Lattices]]:
     """Each lecture's name and lattices, as soon as all of them have been read.
 
-    An utterance that `lecture_of` (read from `table`) lacks belongs to its archive.
+    An utterance that `lecture_of` (read from `table`) lacks belongs to its archive, or with
+    `by_folder` to the archive's folder.
     """
     awaited = Counter(lecture_of.values())
     rank = {key: place for place, key in enumerate(lecture_of)}
@@ -59,12 +63,13 @@ def lectures(
         return name, whole if order == sorted(order) else whole.take(order)
 
     for batch in batches:
-        if batch.origin not in archives:
+        origin = str(Path(batch.origin).absolute().parent) if by_folder else batch.origin
+        if origin not in archives:
             yield from [finished(name) for name in archives.values() if name in held]
-            archives[batch.origin] = _archive_name(batch.origin, {*awaited, *archives.values()})
+            archives[origin] = _archive_name(origin, {*awaited, *archives.values()})
         members = defaultdict(list)
         for u, key in enumerate(batch.keys):
-            members[lecture_of.get(key, archives[batch.origin])].append(u)
+            members[lecture_of.get(key, archives[origin])].append(u)
             listed += key in lecture_of
         if lecture_of:
             unlisted += [key for key in batch.keys if key not in lecture_of]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ LARGE_NGRAMS = 10_000_000  # of a larger finished model, each lecture takes only
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments that every adaptation method takes; docs/adaptation.md describes them."""
+    """The arguments that every adaptation method takes; docs/commands.md describes them."""
 
     lattices: Inputs
     words: WordTable | None
@@ -249,11 +250,23 @@ class Setting:
         except InputError as error:
             raise InputError(self.failed[0]["error"] if self.failed else str(error)) from None
 
+    @property
+    def lecture_count(self) -> int:
+        """For progress bars; the table may list lectures that have no lattices."""
+        paths = (Path(one.name) for one in self.first_pass.archives)
+        groups = {path.parent if self._is_by_folder else path for path in paths}
+        return len(set(self.lecture_of.values()) or groups)
+
+    @property
+    def _is_by_folder(self) -> bool:
+        """An SLF file is one utterance, which is too little to adapt to."""
+        first_pass = self.first_pass
+        return self.request.spec.auto and first_pass.is_slf and len(first_pass.archives) > 1
+
     def lectures(self) -> Iterator[tuple[str, Lattices]]:
         table = self.request.segments or self.request.utt2spk
-        found = lectures(
-            self.first_pass.to_rescore(), self.lecture_of, table if is_path(table) else "utt2spk"
-        )
+        name = table if is_path(table) else "utt2spk"
+        found = lectures(self.first_pass.to_rescore(), self.lecture_of, name, self._is_by_folder)
         with self._blaming_archives():
             named = next(found, None)
         while named:

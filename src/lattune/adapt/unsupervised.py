@@ -46,6 +46,13 @@ def adapt_unsupervised(
     or of the one named `topic_source`.
     The other keywords are the flags that the `adapt` commands share and the model flags, as in
     `out="run", segments="data/segments", auto=True`. `ref` is used for the figures alone.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> inputs = "lattices", "words.txt", "first-pass.arpa.gz"
+    >>> adapted = lattune.adapt_unsupervised(*inputs, "textbook.txt", auto=True, ref="text")
+    >>> adapted.results["wer"] < adapted.results["first_pass"]["wer"]
+    True
     """
     if iterations < 0:
         raise InputError(f"iterations must be at least 0, not {iterations}")

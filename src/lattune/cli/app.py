@@ -14,6 +14,7 @@ import typer
 
 import lattune
 from lattune.cli import commands
+from lattune.cli.help_pages import Command, Group
 from lattune.errors import InputError
 
 # The module to look in first, if none has the command's name. It only saves importing the others.
@@ -41,18 +42,37 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    """Rescore ASR lattices, adapt language models to each lecture, and test the gain."""
+    """Lower a recogniser's word error rate with your own texts, and test the gain.
+
+    lattune demo
+    """
+
+
+def _with_help_pages(app: typer.Typer) -> typer.Typer:
+    for command in app.registered_commands:
+        command.cls = Command
+    for group in app.registered_groups:
+        group.cls = Group
+        if group.typer_instance:
+            _with_help_pages(group.typer_instance)
+    return app
 
 
 def program(command: str = "") -> typer.Typer:
     """Only `command`, which starts sooner, or all commands if there is none of that name."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
     app.callback()(_options)
     parts = []
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in sorted(names, key=lambda name: command not in _HOLDS.get(name, (name,))):
         part: typer.Typer = importlib.import_module(f"{commands.__name__}.{name}").app
-        parts.append(part)
+        parts.append(_with_help_pages(part))
         own = [
             c
             for c in part.registered_commands

@@ -10,7 +10,7 @@ from typer import Argument, CallbackParam, Context, Option
 
 import lattune
 
-MODELS, LATTICES, SCORING, ADAPTATION = "Language models", "Lattices", "Scoring", "Adaptation"
+CHECKPOINT = "Save the sampler's state here, and resume from it."
 
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 Jobs = Annotated[int | None, Option(min=1, help="Threads to use.", show_default="all cores")]
@@ -21,7 +21,10 @@ LatticeInputs = Annotated[
 ]
 Words = Annotated[
     str | None,
-    Option(metavar="FILE", help="The lattices' words.txt.", show_default="found, or not needed"),
+    Option(metavar="FILE", help="The lattices' words.txt.", show_default="found, if needed"),
+]
+ModelWords = Annotated[
+    str | None, Option(metavar="FILE", help="The words.txt of a G.fst or G.carpa.")
 ]
 OldLm = Annotated[
     str | None,
@@ -121,13 +124,11 @@ def scale_flags(lmwt: Lmwt = 10, penalty: Penalty = 0) -> None: ...
 def decoding_flags(mbr: Mbr = False, jobs: Jobs = None) -> None: ...
 
 
-_NEURAL = "Neural LM"
 NeuralLm = Annotated[
     str | None,
     Option(
         metavar="NAME|DIR",
         help="A causal LM for transformers, such as openai-community/gpt2.",
-        rich_help_panel=_NEURAL,
     ),
 ]
 
@@ -138,9 +139,8 @@ def neural_flags(
         float | None,
         Option(
             metavar="X",
-            help="2 searches twice as much, and 0.5 half.",
+            help="The neural LM searches twice as much at 2.",
             show_default="1",
-            rich_help_panel=_NEURAL,
         ),
     ] = None,
 ) -> None: ...
@@ -152,8 +152,7 @@ def fine_tuning_flags(
         Option(
             min=0,
             metavar="STEPS",
-            help="First train it on the sources, 512 tokens a step.",
-            rich_help_panel=_NEURAL,
+            help="First train it on the sources, at 512 tokens a step.",
         ),
     ] = None,
 ) -> None: ...
@@ -166,10 +165,12 @@ def adaptation_flags(
         Option(
             "--source",
             metavar="SOURCE",
-            help="Text, counts or an LM; repeat to mix. {lecture} stands for a lecture's name.",
+            help="A text, PDF or LM; repeat to mix. {lecture} stands for a lecture's name.",
         ),
     ] = None,
-    out: Annotated[str, Option("--out", "-o", metavar="DIR", help="The run folder.")],
+    out: Annotated[
+        str, Option("--out", "-o", metavar="DIR", help="The folder for hyp.txt and report.html.")
+    ],
     segments: Annotated[
         str | None, Option(metavar="FILE", help="Kaldi segments: each recording is a lecture.")
     ] = None,
@@ -197,15 +198,13 @@ Reference = Annotated[
     str, Argument(metavar="REF", help="What was said, in any format of --ref-format.")
 ]
 
-_WORDS, _FILES = "What counts as an error", "Formats, speakers and lectures"
-
 
 def _switch(name: str, text: str) -> Any:
-    return Option(name, help=text, rich_help_panel=_WORDS)
+    return Option(name, help=text)
 
 
 def _input(metavar: str, text: str, default: str) -> Any:
-    return Option(metavar=metavar, help=text, show_default=default, rich_help_panel=_FILES)
+    return Option(metavar=metavar, help=text, show_default=default)
 
 
 def _items(values: list[str] | None) -> list[str] | None:
@@ -218,7 +217,6 @@ def error_flags(
         Option(
             metavar="kaldi|sclite",
             help="Whose costs and tie rules to align with.",
-            rich_help_panel=_WORDS,
         ),
     ] = "kaldi",
     unit: Annotated[
@@ -226,7 +224,6 @@ def error_flags(
         Option(
             metavar="word|char|mixed",
             help="char gives the CER; mixed keeps ASCII words whole.",
-            rich_help_panel=_WORDS,
         ),
     ] = "word",
     ignore_case: Annotated[
@@ -241,7 +238,6 @@ def error_flags(
             metavar="W,W",
             help="Remove these words, such as '!SIL,uh'.",
             callback=_items,
-            rich_help_panel=_WORDS,
         ),
     ] = None,
     drop_punctuation: Annotated[
@@ -277,7 +273,7 @@ RefFormat = Annotated[
 def transcript_flags(
     ref_format: RefFormat = None,
     hyp_format: Annotated[
-        str | None, _input("FORMAT", "The same for hypotheses.", "detected")
+        str | None, _input("FORMAT", "As --ref-format, for hypotheses.", "detected")
     ] = None,
     utt2spk: Annotated[
         str | None, _input("FILE", "Each utterance's speaker.", "from stm or ids")
@@ -289,8 +285,8 @@ def transcript_flags(
 
 
 _MODEL_FLAGS: dict[str, tuple[type, str | None, str]] = {
-    "auto": (bool, None, "The strongest model that the sources and the dev text support."),
-    "order": (int, "N", "3 for text by default; counts and models keep their own."),
+    "auto": (bool, None, "Use the best settings that we know. Recommended."),
+    "order": (int, "N", "The longest n-gram: 3 by default; a model keeps its own."),
     "smoothing": (
         str,
         "NAME",
@@ -300,7 +296,7 @@ _MODEL_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "cutoffs": (str, "C,C", "Per order, drop n-grams seen at most this often, as in 0,1,1."),
     "sweeps": (int, "N", "Gibbs sweeps for hpy and hd: 100 by default."),
     "burn_in": (int, "N", "The first sweeps, not averaged: 30, or half if that is less."),
-    "checkpoint": (str, "DIR", "Save the sampler's state here, and resume from it."),
+    "checkpoint": (str, "PATH", CHECKPOINT),
     "mix": (str, "NAME", "li (linear, default), cm (count merging), gli (generalized) or pool."),
     "weights": (str, "W,W", "One weight per source; tuning starts from them."),
     "mix_features": (str, "F,F", "History features for gli, such as log1p-effective."),
@@ -327,9 +323,7 @@ _LISTS = ("smoothing", "cutoffs", "weights", "mix_features", "weight_features", 
 def _model_flag(name: str) -> inspect.Parameter:
     kind: object
     kind, metavar, text = _MODEL_FLAGS[name]
-    flag = Option(
-        "--" + name.replace("_", "-"), metavar=metavar, help=text, rich_help_panel="Model"
-    )
+    flag = Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
     if name in _LISTS:
         kind, flag.callback = list[str], _items
     annotation = Annotated[kind | None, flag]  # type: ignore[valid-type]

@@ -1,4 +1,8 @@
-"""Words that the LM lacks: what spelling one costs, and adding those that were found."""
+"""Words that the LM lacks: what spelling one costs, and adding those that were found.
+
+With r the share of the clearly heard words that the sources lack, such a word costs a back-off to
+the empty history, −ln r, and 0.65 times its letters' cost under a bigram of the known spellings.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable

@@ -2,6 +2,9 @@
 
 The ingredients of the model are those that lowered held-out perplexity on the SICP dev lectures;
 `tuning.held_out` then decides how many of them a user's dev text can tune.
+
+More mixing features, free orders and further count features each gained under 0.1%. A prior of 10
+on very short dev text costs little against 3, and halves the worst loss from an untypical passage.
 """
 
 import logging
@@ -64,15 +67,16 @@ def resolved(prepared: Sequence[PreparedSource], spec: ModelSpec) -> ModelSpec:
     """With a prior, and under `auto` with every choice that the user left open made."""
     if spec.prior is None:
         spec = replace(spec, prior=PRIOR if spec.auto else 1.0)
-    if not spec.auto:
-        return spec
-    spec = _richest(prepared, spec)
-    for name in spec.per_source:
+    return _richest(prepared, spec) if spec.auto else spec
+
+
+def report_choices(spec: ModelSpec) -> None:
+    """Of a `resolved` spec."""
+    for name in spec.per_source if spec.auto else ():
         own = spec.of_source(name)
         if own.weight_features:
             smoothing, features = ",".join(own.smoothing or ()), ",".join(own.weight_features)
             log.info(f"auto: {name} has smoothing {smoothing} and weight features {features}")
-    return spec
 
 
 def _richest(prepared: Sequence[PreparedSource], spec: ModelSpec) -> ModelSpec:

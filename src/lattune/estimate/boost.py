@@ -1,6 +1,11 @@
 """Making words and phrases likelier: p'(w|h) = f(hw) p(w|h) / Z(h), exactly, as a back-off model.
 
 f(hw) is the largest factor of a boosted n-gram that hw ends with, or 1.
+
+p has the new words added, at the median unigram probability. Each word of a line is boosted with
+as many of the words before it as the order allows, but a phrase's first word only if it is new. An
+n-gram with a new word in its history gets 1 / p(w|h), and the line's other k get F^(1/k) each. So
+the later parts of a long phrase gain outside it too. A probability of 0 stays 0.
 """
 
 from collections.abc import Iterator, Mapping, Set

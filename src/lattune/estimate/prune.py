@@ -1,4 +1,9 @@
-"""Entropy pruning (Stolcke, 1998), with history probabilities from the model's own text."""
+"""Entropy pruning (Stolcke, 1998), with history probabilities from the model's own text.
+
+The usual product p(a) p(b|a) is a poor P(h) in a Kneser-Ney model, whose lower orders are not word
+frequencies. The stationary distribution, found by power iteration, gave SICP a lower perplexity at
+every size tried.
+"""
 
 import numpy as np
 

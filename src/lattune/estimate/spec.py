@@ -38,7 +38,7 @@ _SCALARS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """docs/models.md describes each field. Flags, keywords and TOML keys have the same names.
+    """docs/commands.md describes each field. Flags, keywords and TOML keys have the same names.
 
     None stands for a choice that the user left open, which `auto` may make.
     """

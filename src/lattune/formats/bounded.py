@@ -1,12 +1,18 @@
 """Reading what is held in memory whole, so that a small packed file cannot fill it."""
 
-import os
 import re
 from collections.abc import Iterator
-from typing import IO
 
 from lattune.errors import InputError
-from lattune.io.files import CHUNK_BYTES, DAMAGED, PathLike, open_binary, text_chunks
+from lattune.io.files import (
+    CHUNK_BYTES,
+    DAMAGED,
+    PathLike,
+    open_binary,
+    packed_bytes_read,
+    stream_blocks,
+    text_chunks,
+)
 
 MAX_EXPANSION = 50  # models, word lists and documents pack to between a half and a tenth
 MAX_DOCUMENT_BYTES = 1 << 30
@@ -19,9 +25,9 @@ def bounded_blocks(path: PathLike, max_bytes: int | None = None) -> Iterator[byt
     size = 0
     with open_binary(path) as stream:
         try:
-            while block := stream.read(CHUNK_BYTES):
+            for block in stream_blocks(stream, path, CHUNK_BYTES):
                 size += len(block)
-                if size > _FREE_BYTES and size - _FREE_BYTES > MAX_EXPANSION * _taken(stream, size):
+                if size - _FREE_BYTES > MAX_EXPANSION * (packed_bytes_read(stream) or size):
                     raise InputError(
                         f"{path}: unpacks to over {MAX_EXPANSION} times its size, so it is mostly "
                         "repeats; if it is sound, unpack it first"
@@ -31,14 +37,6 @@ def bounded_blocks(path: PathLike, max_bytes: int | None = None) -> Iterator[byt
                 yield block
         except DAMAGED as error:
             raise InputError(f"{path}: is truncated or damaged ({error}); copy it again") from None
-
-
-def _taken(stream: IO[bytes], unknown: int) -> int:
-    """How many packed bytes have been read; a pipe does not tell."""
-    try:
-        return os.lseek(stream.fileno(), 0, os.SEEK_CUR) or unknown
-    except OSError:
-        return unknown
 
 
 def bounded_chunks(path: PathLike) -> Iterator[tuple[int, bytes]]:

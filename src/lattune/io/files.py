@@ -18,6 +18,7 @@ from isal import igzip, isal_zlib
 from lattune import _native
 from lattune.errors import InputError, some
 from lattune.io.atomic import replacing
+from lattune.progress import counting
 
 PathLike = str | os.PathLike[str]
 
@@ -40,6 +41,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 512
+_QUIET_BYTES = 1 << 25
 _LINE_END = re.compile(rb"[\r\n]")
 _FIELD = re.compile(r"[^ \t\n\r\f\v]+")
 # The end-of-file mark of DOS ends a last line, and starts a line once files are joined.
@@ -98,12 +100,34 @@ def _files_in(folder: PathLike) -> str:
     return f"; name the file, such as {some(map(str, files), 3)}" if files else "; name the file"
 
 
+def packed_bytes_read(stream: IO[bytes]) -> int:
+    """0 for a pipe, which does not tell."""
+    try:
+        return os.lseek(stream.fileno(), 0, os.SEEK_CUR)
+    except OSError:
+        return 0
+
+
+def stream_blocks(stream: IO[bytes], name: PathLike, size: int) -> Iterator[bytes]:
+    """A long read gets a bar. Readers wait for the work on their blocks, so it shows that too."""
+    with ExitStack() as stack:
+        advance, unpacked, shown_mb = None, 0, 0
+        while block := stream.read(size):
+            yield block
+            unpacked += len(block)
+            if unpacked > _QUIET_BYTES and (read_mb := packed_bytes_read(stream) >> 20):
+                if advance is None:
+                    total_mb = os.fstat(stream.fileno()).st_size >> 20
+                    advance = stack.enter_context(counting(f"{Path(name).name}, MB", total_mb))
+                advance(read_mb - shown_mb)
+                shown_mb = read_mb
+
+
 def read_blocks(path: PathLike, size: int = CHUNK_BYTES) -> Iterator[bytes]:
     """The unpacked bytes of a file, `size` at a time."""
     with open_binary(path) as stream:
         try:
-            while block := stream.read(size):
-                yield block
+            yield from stream_blocks(stream, path, size)
         except DAMAGED as error:
             raise InputError(f"{path}: is truncated or damaged ({error}); copy it again") from None
 

@@ -18,6 +18,7 @@ from lattune.io.files import (
     PathLike,
     decompressed,
     open_binary,
+    stream_blocks,
     text_chunks,
     write_binary,
 )
@@ -68,7 +69,7 @@ class Archive:
         done = 0
         try:
             with self._open() as stream:
-                while block := stream.read(size):
+                for block in stream_blocks(stream, self.name, size):
                     done += len(block)
                     yield block
         except DAMAGED as error:

@@ -19,7 +19,8 @@ _DRAWS, _FLATTENING = 8, 0.3
 _MIN_UTTERANCES, _MIN_WORDS = 10, 200
 # On five public decodes the true LM leaves under 8% unexplained, with a slope of 0.99 to 1.
 _MOST_UNEXPLAINED, _MOST_SLOPE_ERROR = 0.3, 0.03
-# On the SICP dev lattices, each model above this raised the WER; see docs/rescoring.md.
+# Of 16 runs on the SICP dev lattices, the 11 above this all raised the WER by 0.9 or more. The
+# ratio favours the old LM, which chose the paths.
 _MOST_PERPLEXITY_RATIO = 1.25
 
 

@@ -4,6 +4,8 @@ Three things keep the error near 0.06 nats per token for GPT-2. Each token has i
 few input channels that dwarf the rest stay in floats (Dettmers et al., 2022). The others hand part
 of their range to the weights (Xiao et al., 2023). The first token of a sequence, on which attention
 rests, has far larger activations still, so the caller must compute it before `quantise`.
+
+bfloat16 is no alternative: it rounds GPT-2's large logits too coarsely.
 """
 
 from collections.abc import Callable

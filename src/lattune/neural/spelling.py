@@ -1,4 +1,8 @@
-"""Spoken words, as a model of written text would have met them."""
+"""Spoken words, as a model of written text would have met them.
+
+A word is in lower case unless a capital takes fewer tokens, and an utterance ends with a full stop.
+Both were chosen on the dev sets.
+"""
 
 import re
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""SubRip and WebVTT captions."""
+"""SubRip and WebVTT captions.
+
+Sentences run across cues, and end at a change of speaker. Unpunctuated captions break at a pause of
+0.5 s, or at the first cue after 25 words. The repeats of rolling captions are dropped.
+"""
 
 import html
 import re

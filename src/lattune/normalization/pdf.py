@@ -1,4 +1,8 @@
-"""The text layer of a PDF, with its bookmarks as headings."""
+"""The text layer of a PDF, with its bookmarks as headings.
+
+Dropped are page numbers, lines at the top or bottom of three pages, and a slide that the next one
+repeats. A word hyphenated at a line's end is joined, unless it has a hyphen elsewhere too.
+"""
 
 import logging
 import re

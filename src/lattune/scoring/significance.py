@@ -1,4 +1,9 @@
-"""Tests on paired differences, each A's figure minus B's. Every p is two-sided."""
+"""Tests on paired differences, each A's figure minus B's. Every p is two-sided.
+
+The statistics equal those of SCTK's sc_stats, but not the p-values: it rounds MAPSSWE's Z to two
+decimals first, its binomial is wrong above 20 trials, and it shares out tied speakers. Ours drop
+ties and are exact, Wilcoxon's up to 300 speakers. Huang and Renals (2010) report one tail.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The page's web server. It answers on loopback only, under a secret path."""
+"""The page's web server. It answers on loopback only, under a secret path.
+
+A Host other than 127.0.0.1 or localhost is refused, and so is another Origin. Ids are looked up and
+never used as paths, and the Content-Security-Policy lets the page load nothing from elsewhere.
+"""
 
 import re
 import secrets

@@ -60,6 +60,13 @@ def export_transcript(
     Subtitles of several recordings go to one file each in the folder `out`. Times come from
     `segments`, by default the run's, and each segment is shared among its words by their length.
     After `recognize`, words have their own times.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> inputs = "lattices", "words.txt", "first-pass.arpa.gz", "textbook.txt"
+    >>> _ = lattune.adapt_unsupervised(*inputs, segments="segments", auto=True, out="run")
+    >>> [file.name for file in lattune.export_transcript("run", "subtitles", format="srt")]
+    ['lecture1.srt', 'lecture2.srt']
     """
     suffix = suffix_of(out)[1:]
     format = format or (suffix if suffix in FORMATS else "text")

@@ -124,7 +124,7 @@ class Run:
         jobs = self.setting.request.jobs
         done = spread(lambda named: self._resumed(*named, work, uses), lectures, jobs)
         results = []
-        for result in track(done, "Adapting"):
+        for result in track(done, "Adapting lectures", self.setting.lecture_count):
             repeat(result[0].warnings)
             results.append(result)
         differing = {name for _, changes in results for name in changes or ()}

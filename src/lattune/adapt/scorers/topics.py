@@ -128,7 +128,7 @@ class Topics(Scorer):
         return np.asarray(np.average(self.mixing[utterances], 0, self._words[utterances] + 1))
 
     def results(self) -> dict[str, Any]:
-        """The weights in stretches of the lecture; docs/topic-mixtures.md describes the keys."""
+        """The weights in stretches of the lecture; docs/formats.md describes the keys."""
         size = len(self.bound.keys)
         stretches = np.array_split(np.arange(size), min(_STRETCHES, size) if self.dynamic else 1)
         weights = np.array([self._mean_weights(stretch)[1:] for stretch in stretches])

@@ -26,12 +26,11 @@ from lattune.lattice.best_path import Paths, nbest_paths
 from lattune.lattice.reshape import linear_lattices, pruned, united
 from lattune.lattice.words import check_labels
 from lattune.ngram.symbols import SymbolTable
-from lattune.progress import track
 
 log = logging.getLogger(__name__)
 
 _PATHS_AT_A_TIME = 20_000
-_to_write = partial(FirstPass, needs_words=False, transition_ids=True, jobs=1)
+_to_write = partial(FirstPass, needs_words=False, transition_ids=True)
 
 
 def copy_lattices(
@@ -41,6 +40,7 @@ def copy_lattices(
     words: PathLike | SymbolTable | None = None,
     form: str = "compact",
     merge_nbest: bool = False,
+    jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> int:
     """Write the lattices to a path or wspecifier, and return their number.
@@ -50,7 +50,7 @@ def copy_lattices(
     """
     lattices = listed_inputs(lattices)
     check_lattice_outputs(out, lattices, {"words": words})
-    first_pass = _to_write(lattices, words, allow_pipes=allow_pipes)
+    first_pass = _to_write(lattices, words, jobs=jobs, allow_pipes=allow_pipes)
     symbols = first_pass.symbols
 
     def checked(batch: Lattices) -> Lattices:
@@ -58,7 +58,7 @@ def copy_lattices(
             check_labels(batch.topology, symbols, batch.keys, batch.origin)
         return batch
 
-    batches = map(checked, track(first_pass.batches(), "Copying"))
+    batches = map(checked, first_pass.batches())
     return _write([_merged(batches)] if merge_nbest else batches, out, symbols, form)
 
 
@@ -87,6 +87,7 @@ def prune_lattices(
     penalty: float = USUAL_PENALTY,
     words: WordTable | None = None,
     old_lm: OldLm | None = None,
+    jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> int:
     """Keep the arcs of paths within `beam` of the best, and return the number of lattices.
@@ -99,7 +100,7 @@ def prune_lattices(
         raise InputError("give --beam, --max-arcs or --max-depth, each a finite number from 0 up")
     lattices = listed_inputs(lattices)
     check_lattice_outputs(out, lattices, {"words": words, "old_lm": old_lm})
-    first_pass = _to_write(lattices, words, old_lm, allow_pipes=allow_pipes)
+    first_pass = _to_write(lattices, words, old_lm, jobs=jobs, allow_pipes=allow_pipes)
     scales = first_pass.scales(lmwt, penalty)
     arcs = np.zeros(2, np.int64)
 
@@ -112,7 +113,7 @@ def prune_lattices(
         arcs[:] += [(one.topology.target != FINAL).sum() for one in (kept, batch)]
         return kept
 
-    batches = track(first_pass.decoded(scales, None if old_lm is None else beam), "Pruning")
+    batches = first_pass.decoded(scales, None if old_lm is None else beam)
     count = _write(map(prune, batches), out, first_pass.symbols)
     log.info("kept %s of %s arcs", f"{arcs[0]:,}", f"{arcs[1]:,}")
     return count
@@ -129,6 +130,7 @@ def write_nbest(
     linear: PathLike | None = None,
     lmwt: float = USUAL_LMWT,
     penalty: float = USUAL_PENALTY,
+    jobs: int | None = None,
     allow_pipes: bool = False,
 ) -> int:
     """Write each lattice's `n` best distinct word sequences, and return how many there are.
@@ -142,7 +144,12 @@ def write_nbest(
     outputs = {"the table": out, "the linear lattices": Files(table_files(linear))}
     check_outputs(outputs, {"words": words, "old_lm": old_lm}, lattices)
     first_pass = FirstPass(
-        lattices, words, old_lm, transition_ids=linear is not None, allow_pipes=allow_pipes, jobs=1
+        lattices,
+        words,
+        old_lm,
+        transition_ids=linear is not None,
+        allow_pipes=allow_pipes,
+        jobs=jobs,
     )
     symbols, scales = first_pass.words, first_pass.scales(lmwt, penalty)
     count, pathless = 0, []
@@ -152,7 +159,7 @@ def write_nbest(
             None if linear is None else stack.enter_context(write_lattices(linear, words=symbols))
         )
         header = HEADER
-        for batch in _slices(track(first_pass.decoded(scales, beam), "Listing"), n):
+        for batch in _slices(first_pass.decoded(scales, beam), n):
             topology = batch.topology
             cost = scales.cost(topology, batch.graph_cost, batch.acoustic_cost)
             first_path, paths = nbest_paths(topology, cost, n)

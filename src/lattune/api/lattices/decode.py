@@ -16,7 +16,6 @@ from lattune.lattice.best_path import Paths
 from lattune.lattice.confusion import Networks, confusion_networks
 from lattune.lattice.costs import Scales
 from lattune.lattice.words import as_written, listed, spelled
-from lattune.progress import track
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +40,11 @@ def decode(
     with no path gives an empty hypothesis and a warning. With `mbr`, the words are instead those
     with the fewest expected errors, when a path weighs exp(-that cost).
     `hyp` gets them as Kaldi text.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> lattune.decode("lattices", "words.txt")["lecture1-002"][:5]
+    ['and', 'i', 'brought', 'want', 'along']
     """
     lattices = checked_inputs(lattices, {"--hyp": hyp}, {"--words": words, "--old-lm": old_lm})
     first_pass = FirstPass(lattices, words, old_lm, allow_pipes=allow_pipes, jobs=jobs)
@@ -75,7 +79,7 @@ def searched(
 ) -> Iterator[tuple[Lattices, Paths]]:
     """Each batch with its best paths; at the end, one warning for the lattices that have none."""
     count, pathless = 0, []
-    for batch in track(first_pass.decoded(scales, beam), "Decoding"):
+    for batch in first_pass.decoded(scales, beam):
         paths = scales.best_paths(batch.topology, batch.graph_cost, batch.acoustic_cost)
         yield batch, paths
         count += len(batch)

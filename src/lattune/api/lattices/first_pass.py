@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ from lattune.lattice.reshape import pruned
 from lattune.lattice.words import check_labels, path_words, relabelled, spelled
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, FILLER, SymbolTable, WordCollector
+from lattune.progress import track
 from lattune.wfst.backoff import BackoffWfst
 from lattune.wfst.compile import compile_wfst
 from lattune.wfst.decompile import decompile
@@ -111,6 +113,7 @@ class FirstPass:
             first.origin,
             bool(first.symbols),
         )
+        self.is_slf = self._slf_reader.has_read
         if first.symbols is collector:
             self._collect(collector, partial(read, on_error=on_error and (lambda *_: None)))
         elif words is None and needs_words:
@@ -135,7 +138,7 @@ class FirstPass:
     def _collect(self, collector: WordCollector, reread: Callable[[SymbolTable], Batches]) -> None:
         """Reads to the end, for the words."""
         room = _HELD_BYTES if all(one.can_be_reread for one in self.archives) else math.inf
-        for batch in self._rest:
+        for batch in self._tracked(self._rest, "Reading lattice files"):
             if batch.symbols is None and batch.topology.word.any():
                 raise _unspelled(batch.origin)
             ids = batch.transition_ids
@@ -197,8 +200,12 @@ class FirstPass:
 
     def batches(self) -> Iterator[Lattices]:
         """As they were stored."""
-        yield from _emptied(self._held)
-        yield from self._rest
+        return self._tracked(chain(_emptied(self._held), self._rest), "Lattice files")
+
+    def _tracked(self, batches: Iterator[Lattices], label: str) -> Iterator[Lattices]:
+        files = groupby(batches, lambda batch: batch.origin)
+        for _, own in track(files, label, len(self.archives)):
+            yield from own
 
     def to_rescore(self) -> Iterator[Lattices]:
         """`batches`, all of one kind, and without the fillers that the old LM did not score."""

@@ -35,7 +35,6 @@ from lattune.lattice.words import as_written
 from lattune.neural.choice import NeuralLm, check_neural, usual_weights
 from lattune.ngram.model import BackoffModel
 from lattune.parallel import job_count
-from lattune.progress import track
 from lattune.wfst.backoff import BackoffWfst
 
 log = logging.getLogger(__name__)
@@ -82,6 +81,13 @@ def rescore(
     lists that hold no LM's scores. `beam` keeps only the paths that close to the best.
     `hyp` gets the hypotheses as Kaldi text. `neural_lm` is applied last, with the utterances
     read before as context; `lm` may then be left out, and the old LM stays.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> lm = lattune.build(["textbook.txt", "talks.txt"], vocab="words.txt")
+    >>> result = lattune.rescore("lattices", "words.txt", "first-pass.arpa.gz", lm)
+    >>> result.hypotheses["lecture1-002"][:5]
+    ['and', "i've", 'drop', 'want', 'along']
     """
     if lm is None and neural_lm is None:
         raise TypeError("rescore() needs `lm`, the new model")
@@ -148,7 +154,7 @@ def rescore(
             results: Iterable[Any] = (result(rescorer.rescored(work(one), {})) for one in batches)
         else:
             results = spread(lambda one: result(work(one)), batches, threads)
-        for part, covered, rescored in track(results, "Rescoring"):
+        for part, covered, rescored in results:
             hypotheses |= part.hypotheses
             costs |= part.costs
             coverage += covered

@@ -14,7 +14,6 @@ from lattune.lattice.batch import FINAL, Lattices
 from lattune.lattice.best_path import best_paths, oracle_errors, utterance_frames
 from lattune.lattice.words import check_labels, path_words
 from lattune.ngram.symbols import SymbolTable
-from lattune.progress import track
 from lattune.scoring.alignment import Transcripts
 
 log = logging.getLogger(__name__)
@@ -55,7 +54,7 @@ def lattice_stats(
     )
     oracle = None if ref is None else _Oracle(ref, first_pass.words)
     utterances = states = arcs = frames = arc_frames = 0
-    for batch in track(first_pass.batches(), "Measuring"):
+    for batch in first_pass.batches():
         utterances += len(batch)
         states += int(batch.topology.first_state[-1])
         arcs += int((batch.topology.target != FINAL).sum())

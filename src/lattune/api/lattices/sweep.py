@@ -24,7 +24,6 @@ from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.best_path import NO_PATH, check_scales, sweep_paths
 from lattune.lattice.costs import Scales
 from lattune.lattice.words import spelled
-from lattune.progress import track
 from lattune.scoring.alignment import Alignment, Transcripts, align_transcripts
 from lattune.scoring.conventions import Conventions
 from lattune.scoring.counts import SUBSTITUTION, ErrorCounts
@@ -93,7 +92,7 @@ def sweep(
     hypotheses: list[list[str]] = []
     rows_of: dict[str, Longs] = {}  # per setting, the winner in `hypotheses`
     keys: list[str] = []
-    for batch in track(batches, "Decoding"):
+    for batch in batches:
         keys += batch.keys
         first_label, labels, winners = sweep_paths(batch, settings)
         for key, rows in zip(batch.keys, winners, strict=True):

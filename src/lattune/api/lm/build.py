@@ -8,17 +8,18 @@ from typing import Unpack
 
 from lattune.api.lm.count import size_in_bytes
 from lattune.api.lm.language_model import LanguageModel, check_model_output, made_from
-from lattune.api.lm.sources import Sources, load_sources, model_inputs, model_spec
+from lattune.api.lm.sources import Sources, load_sources, model_inputs, model_spec, named_sources
 from lattune.api.options import ModelOptions, taking
 from lattune.arrays import Floats
 from lattune.errors import InputError
 from lattune.estimate.assemble import assemble
-from lattune.estimate.auto import resolved, start_values
+from lattune.estimate.auto import report_choices, resolved, start_values
 from lattune.estimate.model import TunableModel
 from lattune.estimate.pitman_yor.sample import GibbsSweep, sample
 from lattune.estimate.prepared_source import PreparedSource
 from lattune.estimate.smoothing import is_sampled
 from lattune.estimate.spec import ModelSpec
+from lattune.formats.detect import numbers_its_words
 from lattune.formats.lm.parameters import given_parameters, write_parameters
 from lattune.formats.text.corpus import Text, read_corpus
 from lattune.io.atomic import together
@@ -43,6 +44,7 @@ def build(
     *,
     out: PathLike | None = None,
     dev: Text | None = None,
+    words: PathLike | SymbolTable | None = None,
     optimiser: str = "lbfgs",
     save_params: PathLike | None = None,
     seed: int = 0,
@@ -55,13 +57,20 @@ def build(
     `sources` is a list, or a mapping from names, of texts, count files, model files and
     `LanguageModel`s. The other keywords are the model flags of `lattune build`, as in
     `order=4, mix="cm"`. `out` gets the model, as from its `save`, and `save_params` the tuned
-    values, which `params=` reads back.
+    values, which `params=` reads back. `words` spells a source that is a G.fst or G.carpa.
     `seed` is for the sampled smoothers, hpy and hd. With `memory`, in bytes or as "4G", texts are
     counted in shards on disk, and one whose model cannot fit is refused early.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> lm = lattune.build(["textbook.txt", "talks.txt"], mix="cm", dev="dev.txt")
+    >>> lm.ngram_counts
+    (1319, 4839, 6260)
     """
     spec = model_spec(**model_options)
     check_optimiser(optimiser)
     inputs = {**dict(model_inputs(sources, spec)), "dev": dev, "model": model_options.get("model")}
+    inputs["words"] = words
     check_outputs({"the parameters": save_params}, inputs)
     inputs["params"] = spec.params
     if out is not None:
@@ -69,6 +78,11 @@ def build(
         check_model_output(out, inputs)
     memory_bytes = None if memory is None else size_in_bytes(memory)
     dev_text = None if dev is None else read_corpus(dev, jobs)
+    if words is not None:
+        sources = {
+            name: LanguageModel.load(one, words=words) if numbers_its_words(one) else one
+            for name, one in named_sources(sources).items()
+        }
     with importing_optimisers(1 if dev is None else jobs):
         model, prior = tunable_model(sources, spec, jobs, seed=seed, memory_bytes=memory_bytes)
     values, dev_perplexity = prior.centre, None
@@ -97,6 +111,7 @@ def tunable_model(
     """The model, and a prior around the values that tuning starts from."""
     saved = given_parameters(spec.params)
     prepared = load_sources(sources, spec, jobs, memory_bytes)
+    report_choices(resolved(prepared, spec))
     return model_of(prepared, spec, saved, jobs, seed=seed)
 
 

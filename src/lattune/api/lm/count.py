@@ -22,7 +22,6 @@ from lattune.ngram.corpus import Corpus, NgramCounts, count_ngrams, count_unlink
 from lattune.ngram.index import MAX_ORDER
 from lattune.ngram.shards import SAMPLE_RATE, Shard, hash_sample, merged
 from lattune.parallel import job_count
-from lattune.progress import track
 
 
 def count(
@@ -104,9 +103,7 @@ def count_in_shards(
     shards: list[Shard] = []
     sample = np.zeros(0, np.uint64)
     with tempfile.TemporaryDirectory(prefix="lattune-") as folder:
-        for part in track(
-            filter(None, spread(partial(_count, order=order), texts, jobs)), "Counting"
-        ):
+        for part in filter(None, spread(partial(_count, order=order), texts, jobs)):
             # np.union1d hashes, which is slower than sorting.
             sample = np.sort(np.concatenate((sample, part[1])))
             sample = np.delete(sample, np.flatnonzero(sample[1:] == sample[:-1]))

@@ -31,6 +31,14 @@ class LanguageModel:
 
     A *text* is the path of a file or folder, or an iterable of sentences, each a string or a list
     of words.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> lm = lattune.LanguageModel.load("first-pass.arpa.gz")
+    >>> round(lm.perplexity(["let us look at it"]).perplexity)
+    103
+    >>> lm.next_words("let", top=1)[0].word
+    'me'
     """
 
     def __init__(

@@ -1,4 +1,7 @@
-"""The LM of a first pass: the sources, mixed by tuning on what was heard."""
+"""The LM of a first pass: the sources, mixed by tuning on what was heard.
+
+Tuning again after a search gained nothing on dev.
+"""
 
 import os
 import re

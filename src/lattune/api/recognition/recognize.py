@@ -71,6 +71,13 @@ def recognize(
     With `acoustic_model`, `speech` is audio files, folders or a wav.scp. With `tokens`, it is the
     output of a CTC model: files, or a mapping from ids to matrices of frames by tokens. It may also
     be the `out` of an earlier call. A path costs acoustic / lmwt + LM + penalty × words.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> speech, sources = "recording/emissions.npz", ["recording/textbook.pdf", "talks.txt"]
+    >>> found = lattune.recognize(speech, sources, tokens="recording/vocab.json")
+    >>> next(iter(found.hypotheses.values()))[:4]
+    ['your', 'foot', 'pushes', 'the']
     """
     is_one = is_path(speech) or isinstance(speech, Mapping) or hasattr(speech, "shape")
     inputs = [speech] if is_one else list(speech)

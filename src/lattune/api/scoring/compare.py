@@ -26,6 +26,12 @@ def compare(
     """Score two systems as `wer` does, and test whether their difference is chance.
 
     `resample` is what the bootstrap draws, "utterance" or "speaker"; `seed` fixes its draws.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> first = lattune.decode("lattices", "words.txt")
+    >>> lattune.compare("text", first, "text").mapsswe.p < 0.05
+    True
     """
     matrix = compare_many(ref, {"A": a, "B": b}, resample=resample, seed=seed, **scoring)
     return matrix.pairs["A", "B"]

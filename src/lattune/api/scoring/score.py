@@ -80,6 +80,9 @@ def wer(
     "char" or "mixed"), `ignore_words`; the switches `present`, `ignore_case`, `drop_tags`,
     `drop_punctuation`, `drop_hyphens`, `spoken_form`, `optional_words` and `fragments`;
     `ref_format`, `hyp_format`, `utt2spk` (a file or a mapping) and `segments`.
+
+    >>> print(lattune.wer({"u1": "the cat sat"}, {"u1": "a cat sat down"}))
+    %WER 66.67 [ 2 / 3, 1 ins, 0 del, 1 sub ]
     """
     return analyse_errors(ref, hyp, **scoring).counts
 

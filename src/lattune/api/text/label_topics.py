@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from lattune.errors import InputError, some
 from lattune.estimate.topics.sampler import HELD_SWEEPS, ROUND, LdaState, Sampler
 from lattune.formats.lm.checkpoint import read_checkpoint, write_checkpoint
-from lattune.formats.text.corpus import Text, is_path, read_corpus
+from lattune.formats.text.corpus import Text, is_path, read_corpus, short_name
 from lattune.formats.text.labels import MARKS, MOST_LABELS, Labels, write_labels
 from lattune.formats.text.metadata import metadata_path, read_metadata
 from lattune.io.files import PathLike
@@ -43,6 +44,7 @@ def label_topics(
     topics: int = 50,
     states: int = 20,
     order: int = 1,
+    sweeps: int | None = None,
     iterations: int = 500,
     by: str | None = None,
     seed: int = 0,
@@ -51,8 +53,14 @@ def label_topics(
     """Write to `out` the most likely of the samples taken every ten Gibbs sweeps.
 
     `states` includes the topic state. Documents with one value in the metadata column `by` share
-    their topic weights. A run goes on from `checkpoint` if that exists, and saves to it.
+    their topic weights. A run goes on from `checkpoint` if that exists, and saves to it; in a
+    folder, the file is named after the text. `iterations` is the older name of `sweeps`.
     """
+    iterations = iterations if sweeps is None else sweeps
+    if checkpoint is not None and (os.path.isdir(checkpoint) or str(checkpoint).endswith("/")):
+        checkpoint = Path(
+            checkpoint, f"{short_name(str(text)) if is_path(text) else 'text'}.topics.npz"
+        )
     _check(topics, states, order, iterations, seed)
     table = metadata_path(str(text)) if is_path(text) else None
     check_outputs(
@@ -70,7 +78,7 @@ def label_topics(
         log.warning("topics need several documents, and this is one; start each with a <DOC> line")
     if iterations <= HELD_SWEEPS:
         log.warning(
-            "no word moves between topic and syntax in the first %d iterations; use more",
+            "no word moves between topic and syntax in the first %d sweeps; use more",
             HELD_SWEEPS,
         )
     sampler = Sampler(
@@ -95,7 +103,7 @@ def _check(topics: int, states: int, order: int, iterations: int, seed: int) -> 
         ("topics", topics, 1, MOST_LABELS),
         ("states", states, 2, MOST_LABELS),
         ("order", order, 1, 3),
-        ("iterations", iterations, 1, None),
+        ("sweeps", iterations, 1, None),
         ("seed", seed, 0, None),
     ):
         if value < least or (most and value > most):

@@ -59,6 +59,11 @@ def normalize(
 
     `out` gets a `<DOC>` for each file or heading, and NAME.meta.tsv beside it a row for each.
     `words` is the recogniser's words.txt, whose spelling the text then follows.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> lattune.normalize("recording/textbook.pdf", "book.txt").files[0].format
+    'pdf'
     """
     paths = [files] if isinstance(files, str | OsPathLike) else list(files)
     if not paths:

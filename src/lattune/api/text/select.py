@@ -77,6 +77,11 @@ def select(
     The cut is `keep`, a fraction of the words; or `threshold`, the highest score; or else the
     fraction that predicts `dev` best. `dev` also tunes the weights of several in-domain sources.
     The general model is of `general`, by default the pools: of a sample, or else of all of it.
+
+    In the folder of `lattune demo --copy DIR`:
+
+    >>> lattune.select("talks.txt", "textbook.txt", "selected.txt", keep=0.2).words
+    688
     """
     _check_cut(keep, threshold, dev, method)
     check_seed(seed)
@@ -143,7 +148,7 @@ def rank(
     scores = spread(partial(score_chunk, scorer=scorer), numbered_lines(paths), jobs)
     if method == "random":
         scores = (part._replace(bits=shuffling.random(len(part.bits))) for part in scores)
-    ranking = Ranking.spilled(paths, track(scores, "Scoring"), folder / "scores")
+    ranking = Ranking.spilled(paths, scores, folder / "scores")
     if not ranking.words:
         raise InputError(f"{some(named)}: holds no words")
     if 2 * ranking.unknown_words > ranking.words:

@@ -18,8 +18,13 @@ log = logging.getLogger(__name__)
 app = typer.Typer()
 
 
-methods = typer.Typer(no_args_is_help=True, help="Adapt a language model to each lecture.")
-app.add_typer(methods, name="adapt", rich_help_panel=flags.ADAPTATION)
+_HELP = """Lower the WER of lattices with your own texts.
+
+lattune adapt unsupervised lattices --words words.txt --old-lm first-pass.arpa.gz
+    --segments segments --source textbook.txt --auto -o run
+"""
+methods = typer.Typer(no_args_is_help=True, help=_HELP)
+app.add_typer(methods, name="adapt")
 
 Iterations = Annotated[
     int, Option(min=0, help="Rounds of tuning on hypotheses, unless they settle.")
@@ -58,25 +63,27 @@ def print_results(results: Mapping[str, Any], as_json: bool) -> None:
 @with_adaptation_flags
 def unsupervised(
     ref: Annotated[
-        str | None, Option(metavar="TEXT", help="Reference transcripts, for the report alone.")
+        str | None, Option(metavar="FILE", help="What was said, for the report's WER alone.")
     ] = None,
     iterations: Iterations = 5,
     own_words: OwnWords = None,
     mbr: AutoMbr = None,
     topic_mixture: Annotated[
         str | None,
-        Option(metavar="KIND", help="Mix in the topics of --labels: static or dynamic weights."),
+        Option(metavar="static|dynamic", help="Mix in the topics of --labels."),
     ] = None,
     topic_source: Annotated[
         str | None,
-        Option(
-            metavar="NAME", help="The source whose topics to mix in.", show_default="all labelled"
-        ),
+        Option(metavar="NAME", help="The source whose topics to mix in.", show_default="all"),
     ] = None,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Tune the model on each lecture's own hypotheses, rescore, and repeat."""
+    """Adapt to each lecture with no transcripts, and rescore it.
+
+    lattune adapt unsupervised lattices --words words.txt --old-lm first-pass.arpa.gz
+        --segments segments --source textbook.txt --auto -o run
+    """
     adapted = lattune.adapt_unsupervised(
         ref=ref,
         iterations=iterations,
@@ -93,7 +100,7 @@ def unsupervised(
 @with_adaptation_flags
 def active(
     ref: Annotated[
-        str | None, Option(metavar="TEXT", help="Simulate the transcriber with these transcripts.")
+        str | None, Option(metavar="FILE", help="Simulate the transcriber with these transcripts.")
     ] = None,
     budget: Annotated[
         int, Option(min=0, metavar="WORDS", help="Words to transcribe per lecture and round.")
@@ -109,7 +116,11 @@ def active(
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Have a few utterances of each lecture transcribed, tune on them, and rescore the rest."""
+    """Adapt, and pick the least certain utterances for you to correct.
+
+    lattune adapt active lattices --words words.txt --old-lm first-pass.arpa.gz --segments segments
+        --source textbook.txt --auto --budget 100 -o active
+    """
     results = lattune.adapt_active(
         ref=ref,
         budget=budget,
@@ -134,7 +145,7 @@ class Objective(StrEnum):
 @methods.command()
 @with_adaptation_flags
 def discriminative(
-    ref: Annotated[str, Option(metavar="TEXT", help="The reference transcripts to tune on.")],
+    ref: Annotated[str, Option(metavar="FILE", help="The reference transcripts to tune on.")],
     objective: Annotated[
         Objective, Option(help="Expected word errors, a large margin, or the errors themselves.")
     ] = Objective.RISK,
@@ -149,7 +160,11 @@ def discriminative(
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Tune the model, LMWT and the word penalty on the word errors of transcribed lectures."""
+    """Tune the model and its weight on transcribed lectures' word errors.
+
+    lattune adapt discriminative lattices --words words.txt --old-lm first-pass.arpa.gz
+        --source textbook.txt --source talks.txt --vocab words.txt --ref text -o tuned
+    """
     results = lattune.adapt_discriminative(
         ref=ref, objective=objective.value, dev=dev, **options
     ).results

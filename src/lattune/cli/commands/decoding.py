@@ -22,7 +22,7 @@ _LATTICE_NAME = re.compile(
 )
 
 
-@app.command(rich_help_panel=flags.LATTICES)
+@app.command()
 @flags.sharing(flags.lattice_flags, flags.scale_flags, flags.decoding_flags)
 def decode(
     *,
@@ -30,6 +30,7 @@ def decode(
         str,
         Option(
             "--hyp",
+            "--out",
             "-o",
             metavar="FILE",
             help="Where to write `utterance-id words`.",
@@ -39,7 +40,10 @@ def decode(
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Write the best word sequence of each lattice."""
+    """Write the best word sequence of each lattice.
+
+    lattune decode lattices --words words.txt -o hyp.txt
+    """
     _refuse_lattice_name(hyp, "`lattune lattice copy` writes lattices")
     to_file = hyp != "-"
     hypotheses = lattune.decode(hyp=hyp if to_file or not json else None, **options)
@@ -64,20 +68,22 @@ class Engine(StrEnum):
     PYNINI = "pynini"
 
 
-@app.command(rich_help_panel=flags.LATTICES)
+@app.command()
 @flags.sharing(flags.lattice_flags, flags.neural_flags, flags.cluster_flags)
 def rescore(
     *,
-    lm: Annotated[str | None, Option(metavar="FILE", help="The new LM: ARPA or .ltm.")] = None,
+    lm: Annotated[str | None, Option(metavar="FILE", help="The new LM, in any format.")] = None,
     lmwt: flags.LmwtOrParams = None,
     penalty: flags.PenaltyOrParams = None,
     params: Annotated[
-        str | None, Option(metavar="FILE", help="Take LMWT and the penalty from saved parameters.")
+        str | None,
+        Option(metavar="FILE", help="Take the weights that `adapt discriminative` saved."),
     ] = None,
     hyp: Annotated[
         str | None,
         Option(
             "--hyp",
+            "--out",
             "-o",
             metavar="FILE",
             help="Where to write `utterance-id words`.",
@@ -96,7 +102,11 @@ def rescore(
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Replace the language model of lattices, and write their best paths."""
+    """Replace the language model of lattices, and write their best paths.
+
+    lattune build textbook.txt talks.txt --vocab words.txt -o lm.arpa
+    lattune rescore lattices --words words.txt --old-lm first-pass.arpa.gz --lm lm.arpa -o hyp.txt
+    """
     if lm is None and "neural_lm" not in options:
         raise InputError("give the new model as --lm, or --neural-lm, or both")
     _refuse_lattice_name(hyp, "give it as --out-lattices")
@@ -132,7 +142,7 @@ def rescore(
         print(f"{hyp or out_lattices}: rescored {done:,} of {len(hypotheses):,} utterances")
 
 
-@app.command(rich_help_panel=flags.LATTICES)
+@app.command()
 @flags.sharing(flags.lattice_flags, flags.error_flags)
 def sweep(
     *,
@@ -157,7 +167,10 @@ def sweep(
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Score lattices under each LM weight and word penalty."""
+    """Score lattices under each LM weight and word penalty.
+
+    lattune sweep lattices --words words.txt --ref text --lmwt 8:12
+    """
     from lattune.api.lattices.sweep import MAX_SETTINGS, sweep, wer_lines
 
     for name, text, usual in ("lmwt", lmwt, _LMWTS), ("penalty", penalty, _PENALTIES):

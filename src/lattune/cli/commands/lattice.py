@@ -12,8 +12,12 @@ from lattune.cli.output import is_streamed, print_json, refuse_shared_stdout, st
 app = typer.Typer()
 
 
-group = typer.Typer(no_args_is_help=True, help="Inspect, prune and convert lattices.")
-app.add_typer(group, name="lattice", rich_help_panel=flags.LATTICES)
+_HELP = """Inspect, prune and convert lattices.
+
+lattune lattice stats lattices --words words.txt --ref text
+"""
+group = typer.Typer(no_args_is_help=True, help=_HELP)
+app.add_typer(group, name="lattice")
 
 Out = Annotated[str, flags.out_flag("FILE", "An archive, a wspecifier or slf:DIR.")]
 WordsIfSpelled = Annotated[
@@ -38,7 +42,10 @@ def confusions(
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Write each word's competitors and confidence (confusion networks)."""
+    """Write each word's competitors and confidence (confusion networks).
+
+    lattune lattice confusions lattices --words words.txt -o confusions.txt
+    """
     text = "-" if out is None and posteriors is None and confidences is None else out
     refuse_shared_stdout(json, text, *streams(posteriors), *streams(confidences))
     networks = lattune.confusions(
@@ -71,7 +78,11 @@ def ctm(
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Write words with times and confidences. Times are approximate unless word-aligned."""
+    """Write words with times and confidences.
+
+    lattune lattice ctm lattices --words words.txt --frame-shift 0.01 --segments segments
+        -o words.ctm
+    """
     refuse_shared_stdout(json, out)
     timed = lattune.timed_words(frame_shift_s=frame_shift, segments=segments, out=out, **options)
     if json:
@@ -94,7 +105,10 @@ def draw(
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Draw one lattice, with its best path marked."""
+    """Draw one lattice, with its best path marked.
+
+    lattune lattice draw lattices --words words.txt --utterance lecture1-004 -o lattice.svg
+    """
     drawing = lattune.draw_lattice(out=out, utterance=utterance, detours=detours, **options)
     if json:
         print_json(drawing._asdict())
@@ -113,7 +127,10 @@ def stats(
     allow_pipes: flags.AllowPipes = False,
     json: flags.Json = False,
 ) -> None:
-    """Count states and arcs, and measure depth and oracle WER."""
+    """Count states and arcs, and measure depth and oracle WER.
+
+    lattune lattice stats lattices --words words.txt --ref text
+    """
     found = lattune.lattice_stats(
         lattices, words=words, ref=ref, jobs=jobs, allow_pipes=allow_pipes
     )
@@ -140,11 +157,15 @@ def prune(
     max_depth: Annotated[float | None, Option(help="Narrow each beam to this mean depth.")] = None,
     words: WordsIfSpelled = None,
     old_lm: flags.OldLm = None,
+    jobs: flags.Jobs = None,
     allow_pipes: flags.AllowPipes = False,
     json: flags.Json = False,
     **scales: Any,
 ) -> None:
-    """Drop the arcs that lie only on unlikely paths."""
+    """Drop the arcs that lie only on unlikely paths.
+
+    lattune lattice prune lattices --beam 4 -o pruned.gz
+    """
     refuse_shared_stdout(json, *streams(out))
     count = lattune.prune_lattices(
         lattices,
@@ -153,6 +174,7 @@ def prune(
         max_arcs=max_arcs,
         max_depth=max_depth,
         old_lm=old_lm,
+        jobs=jobs,
         words=words,
         allow_pipes=allow_pipes,
         **scales,
@@ -172,13 +194,23 @@ def copy(
         bool, Option("--merge-nbest", help="Join the lattices utt-1, utt-2, ... into utt.")
     ] = False,
     words: WordsIfSpelled = None,
+    jobs: flags.Jobs = None,
     allow_pipes: flags.AllowPipes = False,
     json: flags.Json = False,
 ) -> None:
-    """Write lattices in another form."""
+    """Write lattices in another form.
+
+    lattune lattice copy lattices --words words.txt -o slf:htk
+    """
     refuse_shared_stdout(json, *streams(out))
     count = lattune.copy_lattices(
-        lattices, out, words=words, form=form, merge_nbest=merge_nbest, allow_pipes=allow_pipes
+        lattices,
+        out,
+        words=words,
+        form=form,
+        merge_nbest=merge_nbest,
+        jobs=jobs,
+        allow_pipes=allow_pipes,
     )
     if json:
         print_json({"utterances": count})
@@ -195,13 +227,17 @@ def nbest(
     linear: Annotated[
         str | None, Option(metavar="FILE", help="An archive or wspecifier for utt-N lattices.")
     ] = None,
+    jobs: flags.Jobs = None,
     json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """List the best distinct word sequences of each lattice."""
+    """List the best distinct word sequences of each lattice.
+
+    lattune lattice nbest lattices --words words.txt -n 5 -o nbest.txt
+    """
     table = "-" if out is None and linear is None else out
     refuse_shared_stdout(json, table, *streams(linear))
-    count = lattune.write_nbest(n=n, out=table, linear=linear, **options)
+    count = lattune.write_nbest(n=n, out=table, linear=linear, jobs=jobs, **options)
     if json:
         print_json({"paths": count})
 
@@ -214,7 +250,10 @@ def words(
     out: Annotated[str, flags.out_flag("FILE", "Where to write the words.txt.")],
     json: flags.Json = False,
 ) -> None:
-    """Make a words.txt for HTK SLF lattices."""
+    """Make a words.txt for HTK SLF lattices.
+
+    lattune lattice words pocketsphinx -o slf-words.txt
+    """
     refuse_shared_stdout(json, out)
     count = len(lattune.lattice_words(lattices, out=out).word_of)
     if json:

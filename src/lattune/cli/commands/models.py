@@ -12,7 +12,7 @@ from lattune.cli.output import print_json, print_ngram_counts, print_table
 app = typer.Typer()
 
 
-@app.command(rich_help_panel=flags.MODELS)
+@app.command()
 @flags.sharing(flags.cluster_flags, flags.model_flags)
 def build(
     sources: Annotated[
@@ -22,6 +22,7 @@ def build(
     dev: Annotated[
         str | None, Option(metavar="TEXT", help="Text to tune the parameters on.")
     ] = None,
+    words: flags.ModelWords = None,
     optimiser: Annotated[str, Option(metavar="NAME", help="lbfgs or powell.")] = "lbfgs",
     save_params: Annotated[
         str | None, Option(metavar="FILE", help="Write the tuned values as JSON.")
@@ -34,11 +35,15 @@ def build(
     as_json: flags.Json = False,
     **model_options: Any,
 ) -> None:
-    """Estimate an n-gram model from one source or a mixture of several."""
+    """Estimate an n-gram model from one source or a mixture of several.
+
+    lattune build textbook.txt talks.txt --auto --dev dev.txt -o lm.arpa
+    """
     lm = lattune.build(
         sources,
         out=out,
         dev=dev,
+        words=words,
         optimiser=optimiser,
         save_params=save_params,
         seed=seed,
@@ -64,15 +69,18 @@ def build(
             print_table(("parameter", "value"), ((n, f"{v:.4f}") for n, v in lm.parameters.items()))
 
 
-@app.command("compile", rich_help_panel=flags.MODELS)
+@app.command("compile")
 def compile_command(
-    lm: Annotated[str, Argument(metavar="LM", help="The model: ARPA or .ltm.")],
+    lm: Annotated[str, Argument(metavar="LM", help="The model.")],
     words: Annotated[str, Option(metavar="FILE", help="The words.txt to take labels from.")],
     out: Annotated[str, flags.out_flag("FILE", "The G.fst to write.")],
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Compile a language model to a G.fst for Kaldi and OpenFst."""
+    """Compile a language model to a G.fst for Kaldi and OpenFst.
+
+    lattune compile first-pass.arpa.gz --words words.txt -o G.fst
+    """
     wfst = lattune.compile_lm(lm, words, out=out, jobs=jobs)
     if out == "-":
         return
@@ -82,20 +90,20 @@ def compile_command(
         print(f"{out}: {wfst.state_count:,} states, {wfst.arc_count:,} arcs")
 
 
-@app.command(rich_help_panel=flags.MODELS)
+@app.command()
 def convert(
     lm: Annotated[
         str, Argument(metavar="LM", help="An ARPA or binary model, a G.carpa or a G.fst.")
     ],
     out: Annotated[str, flags.out_flag("LM", "Binary for .ltm, Kaldi's for .carpa, else ARPA.")],
-    words: Annotated[
-        str | None,
-        Option(metavar="FILE", help="The words.txt of a G.carpa or G.fst."),
-    ] = None,
+    words: flags.ModelWords = None,
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Convert a model between ARPA, Kaldi's G.carpa and a binary format that opens at once."""
+    """Convert a model to ARPA, Kaldi's G.carpa or the fast .ltm.
+
+    lattune convert first-pass.arpa.gz --words words.txt -o G.carpa
+    """
     from lattune.api.lm.language_model import check_model_output
 
     check_model_output(out, {"words": words}, words)
@@ -104,7 +112,7 @@ def convert(
     print_ngram_counts(out, model.ngram_counts, as_json)
 
 
-@app.command("count", rich_help_panel=flags.MODELS)
+@app.command("count")
 def count_command(
     texts: Annotated[list[str], Argument(metavar="TEXT...", help="Files or folders, pooled.")],
     out: Annotated[str, flags.out_flag("COUNTS", "The count file to write.")],
@@ -112,7 +120,10 @@ def count_command(
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Count the n-grams of texts, in the format of SRILM and MITLM."""
+    """Count the n-grams of texts, in the format of SRILM and MITLM.
+
+    lattune count textbook.txt talks.txt --order 4 -o both.counts
+    """
     print_ngram_counts(out, lattune.count(texts, out, order=order, jobs=jobs), as_json)
 
 
@@ -120,7 +131,7 @@ Model = Annotated[str, Argument(metavar="LM", help="The model to start from.")]
 Out = Annotated[str, flags.out_flag("LM", "The model to write.")]
 
 
-@app.command("prune", rich_help_panel=flags.MODELS)
+@app.command("prune")
 def prune_command(
     lm: Model,
     out: Out,
@@ -134,12 +145,15 @@ def prune_command(
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Shrink a language model by entropy pruning."""
+    """Shrink a language model by entropy pruning.
+
+    lattune prune first-pass.arpa.gz --size 5000 -o small.arpa
+    """
     edited = lattune.prune(lm, threshold=threshold, size=size, out=out, jobs=jobs)
     print_ngram_counts(out, edited.ngram_counts, as_json)
 
 
-@app.command("boost", rich_help_panel=flags.MODELS)
+@app.command("boost")
 def boost_command(
     lm: Model,
     phrases: Annotated[
@@ -155,6 +169,9 @@ def boost_command(
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Add words and phrases to a language model, or make them likelier."""
+    """Add words and phrases to a language model, or make them likelier.
+
+    lattune boost first-pass.arpa.gz phrases.txt --factor 20 -o boosted.arpa
+    """
     edited = lattune.boost(lm, phrases, factor=factor, out=out, jobs=jobs)
     print_ngram_counts(out, edited.ngram_counts, as_json)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command("next", rich_help_panel=flags.MODELS)
+@app.command("next")
 def next_command(
     lm: Annotated[str, Argument(metavar="LM", help="The model.")],
     words: Annotated[
@@ -34,7 +34,10 @@ def next_command(
     ] = False,
     as_json: flags.Json = False,
 ) -> None:
-    """List the likeliest next words."""
+    """List the likeliest next words.
+
+    lattune next first-pass.arpa.gz let us --top 5
+    """
     model = lattune.LanguageModel.load(lm)
     found = model.next_words(words or (), top=top or None, mid_sentence=mid_sentence)
     if as_json:
@@ -50,21 +53,22 @@ def next_command(
     )
 
 
-@app.command(rich_help_panel=flags.MODELS)
+@app.command()
 def ppl(
     lm: Annotated[str, Argument(metavar="LM", help="The model. Optional with --neural-lm.")],
     text: Annotated[str | None, Argument(metavar="TEXT", help="One sentence per line.")] = None,
     neural_lm: flags.NeuralLm = None,
-    words: Annotated[
-        str | None, Option(metavar="FILE", help="The words.txt of a G.carpa or G.fst.")
-    ] = None,
+    words: flags.ModelWords = None,
     unk: Annotated[bool, Option("--unk", help="Score unknown words as <unk>.")] = False,
     by_line: Annotated[bool, Option("--by-line", help="Print each line's score.")] = False,
     by_word: Annotated[bool, Option("--by-word", help="Print each word's score.")] = False,
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Measure a model's perplexity on a text."""
+    """Measure a model's perplexity on a text.
+
+    lattune ppl first-pass.arpa.gz textbook.txt
+    """
     if text is None and neural_lm is None:
         raise InputError("give a model and a TEXT, or --neural-lm and a TEXT")
     model = None if text is None else lattune.LanguageModel.load(lm, words=words, jobs=jobs)

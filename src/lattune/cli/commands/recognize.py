@@ -14,7 +14,7 @@ from lattune.errors import some
 app = typer.Typer()
 
 
-@app.command(rich_help_panel=flags.ADAPTATION)
+@app.command()
 def recognize(
     speech: Annotated[
         list[str],
@@ -48,7 +48,11 @@ def recognize(
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Transcribe audio or CTC output with your own texts, and keep the lattices."""
+    """Transcribe audio or CTC output with your own texts, and keep the lattices.
+
+    lattune recognize recording/emissions.npz --tokens recording/vocab.json
+        --source recording/textbook.pdf --source talks.txt -o first
+    """
     found = lattune.recognize(
         speech,
         sources,
@@ -67,6 +71,7 @@ def recognize(
         print_json({"hypotheses": found.hypotheses, "new_words": found.new_words})
         return
     words = sum(map(len, found.hypotheses.values()))
-    print(f"{Path(out, 'hyp.txt')}: {words:,} words in {len(found.hypotheses):,} utterances")
+    count = len(found.hypotheses)
+    print(f"{Path(out, 'hyp.txt')}: {words:,} words in {count:,} utterance{'s' * (count != 1)}")
     if found.new_words:
         print(f"Spelled, as no source has them: {some(found.new_words, 8)}")

@@ -1,7 +1,9 @@
 """Commands that make or use a run folder: demo, export and transcribe."""
 
 import shlex
-from typing import Annotated
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -13,7 +15,7 @@ from lattune.cli.output import print_adaptation, print_json, refuse_shared_stdou
 app = typer.Typer()
 
 
-@app.command(rich_help_panel=flags.ADAPTATION)
+@app.command()
 def demo(
     out: Annotated[
         str | None, flags.out_flag("DIR", "The run folder.", "lattune-demo, or lattune-demo/active")
@@ -27,7 +29,11 @@ def demo(
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Adapt a model to two short lectures that ship with lattune, and test the gain."""
+    """Adapt to two short sample lectures, and test the gain.
+
+    lattune demo
+    lattune demo --copy bicycles
+    """
     from lattune.demo import copy_demo, demo_folder, prepare_active_demo, run_demo
 
     if copy is not None:
@@ -53,14 +59,28 @@ def demo(
         print(f"    {shlex.join(command)}")
         return
     print_adaptation(results)
-    print(f"\nThe results are in {out}, and the inputs in {demo_folder()}")
+    print(f"\n{_gains(results)}\n\nOpen {Path(out, 'report.html')} to see what changed.")
+    print("To try the examples of --help: lattune demo --copy bicycles && cd bicycles")
     print("To try the transcription page: lattune demo --active")
 
 
-@app.command(rich_help_panel=flags.ADAPTATION)
+def _gains(results: Mapping[str, Any]) -> str:
+    untuned, *_, tuned, final = results["steps"]
+    steps = {
+        "The recogniser's first pass": results["first_pass"],
+        "With the texts mixed in, untuned (iter 0)": untuned,
+        "Tuned on each lecture's own hypotheses": tuned,
+        "Choosing the words of least risk (mbr)": final,
+    }
+    return "\n".join(f"{name:<44}{step['errors']:>4} errors" for name, step in steps.items())
+
+
+@app.command()
 def export(
     run: Annotated[str, Argument(metavar="DIR", help="The run folder of `adapt`.")],
-    out: Annotated[str, flags.out_flag("FILE", "A folder for subtitles of several recordings.")],
+    out: Annotated[
+        str, flags.out_flag("FILE", "The file, or a folder for several lectures' subtitles.")
+    ],
     format: Annotated[
         str | None,
         Option(
@@ -74,7 +94,12 @@ def export(
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Write a run's transcript, with your corrections, as text, ctm or subtitles."""
+    """Write a run's transcript, with your corrections, as text, ctm or subtitles.
+
+    lattune adapt unsupervised lattices --words words.txt --old-lm first-pass.arpa.gz
+        --segments segments --source textbook.txt --auto -o run
+    lattune export run --format srt -o subtitles
+    """
     refuse_shared_stdout(as_json, out)
     files = lattune.export_transcript(run, out, format=format, lecture=lecture, segments=segments)
     if as_json:
@@ -84,7 +109,7 @@ def export(
             typer.echo(f"Wrote {file}", err=True)
 
 
-@app.command(rich_help_panel=flags.ADAPTATION)
+@app.command()
 def transcribe(
     folder: Annotated[str, Argument(metavar="DIR", help="A run folder of `adapt active`.")],
     wav_scp: Annotated[
@@ -94,12 +119,21 @@ def transcribe(
     port: Annotated[
         int | None,
         Option(
-            min=0, max=65535, metavar="N", help="0 is any free one.", show_default="8765 if free"
+            min=0,
+            max=65535,
+            metavar="N",
+            help="The port; 0 is any free one.",
+            show_default="8765 if free",
         ),
     ] = None,
     allow_pipes: flags.AllowPipes = False,
 ) -> None:
-    """Correct the least confident utterances by ear, on a local page."""
+    """Correct the least confident utterances by ear, on a local page.
+
+    lattune adapt active lattices --words words.txt --old-lm first-pass.arpa.gz --segments segments
+        --source textbook.txt --auto --budget 100 -o active
+    lattune transcribe active
+    """
     from lattune.transcribe.server import serve
 
     def announce(address: str) -> None:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command(rich_help_panel=flags.SCORING)
+@app.command()
 @flags.sharing(flags.error_flags, flags.transcript_flags)
 def compare(
     reference: flags.Reference,
@@ -37,7 +37,12 @@ def compare(
     json: flags.Json = False,
     **scoring: Any,
 ) -> None:
-    """Test whether systems' word errors differ by more than chance."""
+    """Test whether systems' word errors differ by more than chance.
+
+    lattune decode lattices --words words.txt -o best.txt
+    lattune decode lattices --words words.txt --mbr -o mbr.txt
+    lattune compare text best.txt mbr.txt
+    """
     files = {_label(i): path for i, path in enumerate([a, b, *(more or ())])}
     matrix = lattune.compare_many(reference, files, resample=resample, seed=seed, **scoring)
     pair = matrix.pairs["A", "B"]
@@ -103,7 +108,7 @@ def _print_counts(heads: list[str], table: "Mapping[str, ErrorCounts]") -> None:
 _VIEW_COLUMNS = 100
 
 
-@app.command(rich_help_panel=flags.SCORING)
+@app.command()
 @flags.sharing(flags.error_flags, flags.transcript_flags)
 def wer(
     reference: flags.Reference,
@@ -115,7 +120,11 @@ def wer(
     json: flags.Json = False,
     **scoring: Any,
 ) -> None:
-    """Count word errors, and show where they are."""
+    """Count word errors, and show where they are.
+
+    lattune decode lattices --words words.txt -o hyp.txt
+    lattune wer text hyp.txt --by-lecture --confusions 5
+    """
     result = lattune.analyse_errors(reference, hypothesis, **scoring)
     counts = result.counts
     tables = {"speaker": result.by_speaker} if by_speaker else {}

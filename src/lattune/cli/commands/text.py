@@ -22,7 +22,7 @@ class Documents(StrEnum):
     heading = "heading"
 
 
-@app.command("normalize", rich_help_panel=flags.MODELS)
+@app.command("normalize")
 def normalize_command(
     files: Annotated[
         list[str], Argument(metavar="FILE...", help="Text, Markdown, HTML, SRT, VTT or PDF.")
@@ -34,12 +34,17 @@ def normalize_command(
     ] = None,
     documents: Annotated[Documents, Option(help="Where a document starts.")] = Documents.file,
     encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Of the files.", show_default="detected")
+        str | None, Option(metavar="NAME", help="The files' encoding.", show_default="detected")
     ] = None,
-    language: Annotated[str, Option(metavar="CODE", help="To spell numbers out in.")] = "en",
+    language: Annotated[
+        str, Option(metavar="CODE", help="The language to spell numbers out in.")
+    ] = "en",
     as_json: flags.Json = False,
 ) -> None:
-    """Turn documents and captions into spoken-form training text."""
+    """Turn documents and captions into spoken-form training text.
+
+    lattune normalize recording/textbook.pdf --words words.txt -o book.txt
+    """
     result = lattune.normalize(
         files,
         out,
@@ -64,7 +69,7 @@ def normalize_command(
         print(f"{words} has every word.")
 
 
-@app.command(rich_help_panel=flags.MODELS)
+@app.command()
 @flags.sharing(flags.cluster_flags)
 def select(
     pools: Annotated[list[str], Argument(metavar="POOL...", help="The text to select from.")],
@@ -93,12 +98,15 @@ def select(
     sample: Annotated[
         bool, Option(help="Estimate the general model on a sample, or on all of its text.")
     ] = True,
-    order: Annotated[int, Option(help="Of the models that score.")] = 3,
+    order: Annotated[int, Option(help="The n-gram order of the models that score.")] = 3,
     seed: flags.Seed = 0,
     jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Keep the lines of a large text that are most like a domain."""
+    """Keep the lines of a large text that are most like a domain.
+
+    lattune select talks.txt --in-domain textbook.txt --keep 0.2 -o selected.txt
+    """
     kept = lattune.select(
         pools,
         in_domain,
@@ -128,8 +136,12 @@ def select(
     )
 
 
-group = typer.Typer(no_args_is_help=True, help="Tell topic words from syntax with HMM-LDA.")
-app.add_typer(group, name="topics", rich_help_panel=flags.MODELS)
+_HELP = """Find the topics of a text.
+
+lattune topics label textbook.txt --topics 5 --sweeps 100 -o labels.tsv
+"""
+group = typer.Typer(no_args_is_help=True, help=_HELP)
+app.add_typer(group, name="topics")
 
 
 @group.command()
@@ -138,25 +150,28 @@ def label(
     out: Annotated[str, flags.out_flag("FILE", "The labels to write.")],
     topics: Annotated[int, Option(help="Number of topics.")] = 50,
     states: Annotated[int, Option(help="Number of HMM states, the topic state included.")] = 20,
-    order: Annotated[int, Option(help="Of the HMM: 1, 2 or 3.")] = 1,
-    iterations: Annotated[int, Option(help="Gibbs sweeps over the text.")] = 500,
+    order: Annotated[int, Option(help="How many earlier states a state depends on: 1 to 3.")] = 1,
+    sweeps: Annotated[
+        int, Option("--sweeps", "--iterations", help="Gibbs sweeps over the text.")
+    ] = 500,
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="Group documents by this metadata column.")
     ] = None,
     seed: flags.Seed = 0,
-    checkpoint: Annotated[
-        str | None, Option(metavar="FILE", help="Save the sampler here, and resume from it.")
-    ] = None,
+    checkpoint: Annotated[str | None, Option(metavar="PATH", help=flags.CHECKPOINT)] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Give each word of a text a syntactic state or a topic."""
+    """Give each word of a text a syntactic state or a topic.
+
+    lattune topics label textbook.txt --topics 5 --sweeps 100 -o labels.tsv
+    """
     found = lattune.label_topics(
         text,
         out,
         topics=topics,
         states=states,
         order=order,
-        iterations=iterations,
+        sweeps=sweeps,
         by=by,
         seed=seed,
         checkpoint=checkpoint,
@@ -168,7 +183,7 @@ def label(
         return
     print(
         f"{out}: {found.words:,} words, {found.topic_words / found.words:.1%} of them topic words; "
-        f"the most likely sample was at iteration {found.best_iteration:,} of {iterations:,}"
+        f"the most likely sample was at sweep {found.best_iteration:,} of {sweeps:,}"
     )
 
 
@@ -181,7 +196,11 @@ def show(
     top: Annotated[int, Option(min=1, help="Words to list for each.")] = 10,
     as_json: flags.Json = False,
 ) -> None:
-    """List the commonest words of each topic and state."""
+    """List the commonest words of each topic and state.
+
+    lattune topics label textbook.txt --topics 5 --sweeps 100 -o labels.tsv
+    lattune topics show labels.tsv -o topics.html
+    """
     found = lattune.show_topics(labels, out=out, top=top)
     if out == "-":
         return

@@ -1,4 +1,10 @@
-"""The Markov chain: sub-models swept side by side, and merged after each sweep."""
+"""The Markov chain: sub-models swept side by side, and merged after each sweep.
+
+It starts from Kneser-Ney's seating. Contexts are divided by their last word into 16 sub-models, so
+more threads do not help. Each has a private copy of the unigram restaurant, which is approximate:
+the tests hold it within 0.3% of the serial sampler's perplexity. d and θ are drawn by Teh's
+auxiliary variables, under Beta(1, 1) and Gamma(1, 1). The likelihood falls until burn-in is over.
+"""
 
 import hashlib
 from collections.abc import Mapping, Sequence

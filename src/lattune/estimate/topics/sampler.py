@@ -1,6 +1,11 @@
 """The Markov chain over a text's labels.
 
 A label below `topics` is a topic, in state 0; any other is `topics + state - 1`.
+
+The 30% of tokens whose words are spread least evenly over the documents (by KL divergence) start as
+topic words, and none changes sides in the first sweeps, so that topics and states form before they
+compete. Every ten sweeps the four symmetric Dirichlet priors take Metropolis steps. Memory is
+linear in the text, plus vocabulary × (topics + states) and (states + 1)^(order + 1) counts.
 """
 
 import math

@@ -2,6 +2,10 @@
 
 Weights sum to 1, and the base model's is the first. `ratio` is word × topic, and holds
 p(w|h, t) / p_base(w|h). A word's *gain* is p_mixture(w|h) / p_base(w|h).
+
+The topics start with 0.05 in all. Static weights are tuned by EM. After each word, dynamic
+ones become (1 − α) λ + α ((1 − ε) p(t|w,h) + ε λ⁰); without ε, a topic that has long been absent is
+slow to come back. The constants were chosen by dev perplexity.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""N-best lists as a text table, which is read as lattices; see docs/lattice-tools.md."""
+"""N-best lists as a text table, which is read as lattices; see docs/formats.md."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The n-best lists of end-to-end recognisers, as plain records; see docs/n-best.md."""
+"""The n-best lists of end-to-end recognisers, as plain records; see docs/formats.md."""
 
 import json
 import logging

@@ -1,4 +1,11 @@
-"""HTK SLF lattices, read as Kaldi's: negated natural logs, words on arcs, frames of 10 ms."""
+"""HTK SLF lattices, read as Kaldi's: negated natural logs, words on arcs, frames of 10 ms.
+
+The id is `UTTERANCE`, or else the file's name. A node's word goes on the links that enter it; but
+PocketSphinx, known by its first line, times a node by its word's start and scores it on the links
+that leave. The graph cost is −(l + r × prscale / lmscale), with n standing in if no link has l.
+`base` 0 means plain probabilities. A node without t takes its latest predecessor's. Sub-lattices,
+cycles, and several sources or sinks without `start` or `end` are refused.
+"""
 
 import logging
 import math

@@ -1,4 +1,8 @@
-"""A folder of HTK SLF files, one per utterance."""
+"""A folder of HTK SLF files, one per utterance.
+
+The whole graph cost goes in l, and final weights become !NULL links to one end node. A node's time
+is that of the longest path to it. In a file's name the id is percent-encoded.
+"""
 
 import hashlib
 import logging

@@ -22,6 +22,7 @@ from lattune.ngram.vocabulary import (
     sorted_vocabulary,
 )
 from lattune.parallel import blocks, job_count, map_ordered
+from lattune.progress import track
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ _UNCOMMENTED = re.compile(rb"^[ \t]*[^#\s]", re.MULTILINE)
 # After a word, ^Z is a letter; after \end\, it ends a DOS file.
 _MARKS = LEADING_MARKS + rb"|(?<=^\\end\\)\x1a+$"
 _PREAMBLE, _HEADER, _END = -2, 0, -1
-_LINES_PER_BLOCK = 1 << 15
+_LINES_PER_BLOCK, _QUIET_BLOCKS = 1 << 15, 64
 _MAX_LOG10_BACKOFF = 99
 
 
@@ -199,5 +200,9 @@ def write_arpa(path: PathLike, model: BackoffModel, jobs: int | None = None) -> 
         for order, (begin, end) in spans.items():
             stream.write(f"\n\\{order}-grams:\n".encode())
             pieces = blocks(slice(begin, end), _LINES_PER_BLOCK)
-            stream.writelines(map_ordered(partial(lines, order), pieces, jobs))
+            text = map_ordered(partial(lines, order), pieces, jobs)
+            is_long = len(pieces) > _QUIET_BLOCKS
+            stream.writelines(
+                track(text, f"Writing {order}-grams", len(pieces)) if is_long else text
+            )
         stream.write(b"\n\\end\\\n")

@@ -1,6 +1,10 @@
 """Our own binary model: the arrays of a `BackoffModel` as they are in memory.
 
-docs/model-files.md gives the layout.
+Version 1, little-endian: the bytes 89 4C 54 4D 0D 0A 1A 0A; three uint32 (the version, the header's
+length and its CRC-32); and a JSON header with `starts`, `vocabulary_bytes`, `crc32` by section,
+`parameters` and `dev_perplexity`. The `_sections` follow, each padded with zeros to a multiple of
+64 bytes, and the file ends with the last. They are those of `NgramIndex` and `BackoffModel`; the
+vocabulary is its words in UTF-8, each followed by LF.
 """
 
 import json

@@ -1,4 +1,9 @@
-"""A sampler's state, as NumPy's .npz: named arrays, and a JSON header in the array `header`."""
+"""A sampler's state, as NumPy's .npz: named arrays, and a JSON header in the array `header`.
+
+The header has `format`, `format_version` and the `inputs` that a resumed run must share. Pitman-Yor
+keeps `trace`, and for part i `customers`i, `tables`i, `slots`i and `prob_sum`i. HMM-LDA keeps
+`sweeps`, `label`, `priors`, `best_label`, `best_sweep` and `best_log_probability`.
+"""
 
 import json
 import zipfile

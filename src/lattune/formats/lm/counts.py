@@ -1,4 +1,8 @@
-"""Count files of SRILM and MITLM: on each line the words of an n-gram, a tab and a number."""
+"""Count files of SRILM and MITLM: on each line the words of an n-gram, a tab and a number.
+
+Repeats add up, so `cat` merges files of one order. Without a </s> unigram, the count of <s> stands
+for it, as in MITLM. A line that starts with # is a comment, unless a tab and a number end it.
+"""
 
 import logging
 import re

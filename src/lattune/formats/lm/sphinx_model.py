@@ -1,4 +1,7 @@
-"""The binary trie models of PocketSphinx, such as en-us.lm.bin."""
+"""The binary trie models of PocketSphinx, such as en-us.lm.bin.
+
+The format has no checksum, so a changed score or word can go unnoticed.
+"""
 
 import math
 import re

@@ -1,6 +1,9 @@
 """HMM-LDA labels: a header, then one row for each word of a text, in order.
 
 The header is the format's version: a later one will differ in it.
+
+The columns are `document`, `word` (`escaped_word` if any cell is escaped), `state`, which is 0 for
+a topic word, and `topic`, which is -1 in any other state.
 """
 
 from dataclasses import dataclass

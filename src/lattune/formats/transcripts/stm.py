@@ -1,4 +1,8 @@
-"""NIST's stm transcripts: `file channel speaker begin end [<labels>] words`."""
+"""NIST's stm transcripts: `file channel speaker begin end [<labels>] words`.
+
+The sixth field is a label if it has a comma, if a `;; LABEL` line declares it, or if every segment
+has one. Otherwise it is a word, as <unk> is, which sclite would drop.
+"""
 
 import logging
 import re
