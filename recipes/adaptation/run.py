@@ -70,22 +70,22 @@ def by_words(results: Results, *, effective: bool) -> list[tuple[float, float]]:
 
 
 def figure(
-    path: Path, x: str, y: str, curves: Curves, oracles: Mapping[str, float] | None = None
+    path: Path, x: str, y: str, curves: Curves, ref_tuned: Mapping[str, float] | None = None
 ) -> str:
     """Draws the curves, and returns the picture and its numbers in Markdown."""
     with plot(path) as axes:
         for (name, points), colour in zip(curves.items(), COLOURS, strict=False):
             axes.plot(*zip(*points, strict=True), "o-", color=colour, label=name)
-            if oracles:
-                axes.axhline(oracles[name], color=colour, linestyle=":")
+            if ref_tuned:
+                axes.axhline(ref_tuned[name], color=colour, linestyle=":")
         axes.set(xlabel=x, ylabel=y)
         axes.locator_params(axis="x", integer=True)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     longest = max(curves.values(), key=len)
-    header = [x, *(f"{place:.0f}" for place, _ in longest), *(["Oracle"] if oracles else [])]
+    header = [x, *(f"{place:.0f}" for place, _ in longest), *(["Ref-tuned"] if ref_tuned else [])]
     rows = [
         [name, *(f"{wer:.2f}" for _, wer in points), *[""] * (len(longest) - len(points))]
-        + ([f"{oracles[name]:.2f}"] if oracles else [])
+        + ([f"{ref_tuned[name]:.2f}"] if ref_tuned else [])
         for name, points in curves.items()
     ]
     return f"![{y} by {x.lower()}]({path.name})\n\n{markdown_table(header, rows)}"
@@ -97,8 +97,8 @@ def iterations(task: Task, out: Path) -> str:
         name: [(i, step["wer"]) for i, step in enumerate(one["steps"])]
         for name, one in runs.items()
     }
-    oracles = {name: one["oracle"]["wer"] for name, one in runs.items()}
-    return figure(out / "iterations.png", "Iteration", "WER (%)", curves, oracles)
+    ref_tuned = {name: one["oracle"]["wer"] for name, one in runs.items()}
+    return figure(out / "iterations.png", "Iteration", "WER (%)", curves, ref_tuned)
 
 
 def dev_size(task: Task, out: Path, budget: int) -> str:
@@ -140,7 +140,7 @@ def auto(task: Task) -> str:
 def run(task: Task, out: Path, *, budget: int = 1200) -> Path:
     """Writes the figures and results.md to `out`, and returns the path of the latter."""
     sections = {
-        "Figure 6-1: WER by iteration; oracles dotted": iterations(task, out),
+        "Figure 6-1: WER by iteration; tuned on the reference, dotted": iterations(task, out),
         "Figure 6-2: WER by words of random dev text": dev_size(task, out, budget // 2),
         "Figure 6-3: Effective WER by strategy": strategies(task, out, budget),
         "Unsupervised `--auto`": auto(task),

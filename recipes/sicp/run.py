@@ -29,7 +29,7 @@ of Hsu (2009). Models are trigrams of textbook + lectures unless a row or headin
   weighting. ★ marks a feature picked on dev. In tables 5.6 and 5.8, GLI has all the features picked
   in table 4.4, and in 5.8 W has those of table 5.5.
 - In table 3.5 the static topic weights are tuned on each lecture: on its own text for PPL, which
-  makes that an oracle, and on its hypotheses for WER."""
+  makes that optimistic, and on its hypotheses for WER."""
 
 
 def block_cells(experiment: Experiment, block: Block) -> Iterator[list[str]]:

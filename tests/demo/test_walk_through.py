@@ -66,6 +66,8 @@ def test_the_page_leads_from_a_recording_to_subtitles(cli, module, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```sh\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
     for program, *arguments in commands("".join(blocks)):
+        if program in (".", "pip"):  # this environment is the tests' own
+            continue
         if program == "cd":
             monkeypatch.chdir(*arguments)
         elif arguments[0] == "transcribe":

@@ -5,7 +5,6 @@ import pkgutil
 import re
 import shutil
 import tomllib
-from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
@@ -94,7 +93,7 @@ def test_python_names_exist(page):
 @every_page
 def test_commands_and_flags_exist(page):
     lines = [line.strip() for text in code(page) for line in text.replace("\\\n", " ").splitlines()]
-    if page not in DOCS or page.name == "performance.md":  # these have scripts with their own flags
+    if page not in DOCS or page.name == "results.md":  # these have scripts with their own flags
         lines = [line for line in lines if not line.startswith("--")]
     assert {line: words for line in lines if (words := unknown_words(line))} == {}
 
@@ -117,7 +116,9 @@ def command_names(group=PROGRAM):
 
 
 def test_the_commands_page_has_exactly_the_commands():
-    rows = re.findall(r"^\| \[`([a-z ]+)`\]", (ROOT / "docs/commands.md").read_text("utf-8"), re.M)
+    rows = re.findall(
+        r"^### `([a-z ]*[a-z])[ `]", (ROOT / "docs/commands.md").read_text("utf-8"), re.M
+    )
     assert sorted(rows) == sorted(command_names())
 
 
@@ -129,22 +130,31 @@ def test_the_formats_page_s_parameters_file_is_read(tmp_path):
     assert lm.parameters["talks.mix.bias"] == 0.46
 
 
-def test_the_readme_s_command_and_python_agree(cli, tmp_path, monkeypatch):
-    demo = demo_folder()
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(demo / "lattices", "exp/tri3/decode")
-    for name, folder in ("words.txt", "lang"), ("segments", "test"):
-        Path("data", folder).mkdir(parents=True)
-        shutil.copy(demo / name, Path("data", folder))
-    lattune.compile_lm(demo / "first-pass.arpa.gz", "data/lang/words.txt", out="data/lang/G.fst")
+@pytest.mark.parametrize("route", ["kaldi", "ctc", "sphinx", "whisper"])
+def test_each_route_of_the_readme_runs_on_the_demo(cli, module, tmp_path, monkeypatch, route):
+    if route == "ctc":
+        module("transformers")
+    monkeypatch.chdir(shutil.copytree(demo_folder(), tmp_path / "demo"))
     readme = (ROOT / "README.md").read_text("utf-8").replace("\\\n", " ")
-    readme = readme.replace("textbook.pdf", shutil.copy(demo / "raw/textbook.md", "."))
-    for line in re.findall(r"^lattune ((?:normalize|adapt) .*)", readme, re.M):
-        cli(*line.split())
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", readme, re.S)[1], names)
-    counts = lattune.wer("adapted/hyp.txt", names["adapted"].hypotheses)
+    (line,) = re.findall(rf"^lattune (.* --out {route}-run)$", readme, re.M)
+    cli(*line.split())
+    ref = "recording/text" if route == "ctc" else "text"
+    counts = lattune.wer(ref, f"{route}-run/hyp.txt", present=True, spoken_form=True)
+    assert counts.words > 150 and counts.wer < 30
+
+
+def test_the_readme_s_command_and_python_agree(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(demo_folder(), tmp_path / "demo"))
+    readme = (ROOT / "README.md").read_text("utf-8").replace("\\\n", " ")
+    cli(*re.search(r"^lattune (adapt .*)", readme, re.M)[1].split())
+    inputs = "lattices", "words.txt", "first-pass.arpa.gz", "textbook.txt"
+    adapted = lattune.adapt_unsupervised(*inputs, segments="segments", auto=True)
+    counts = lattune.wer("kaldi-run/hyp.txt", adapted.hypotheses)
     assert (counts.utterances, counts.errors) == (170, 0)
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in (PAGES[0], *DOCS)) <= 16_000
 
 
 def test_the_python_page_has_exactly_the_public_names():
