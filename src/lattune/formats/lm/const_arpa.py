@@ -50,7 +50,7 @@ class ConstArpaModel(BackoffModel):
             word=np.insert(graph.word, at, stand_in),
             target=np.insert(graph.target, at, graph.root),
         )
-        cost = np.insert(wfst.cost, at, wfst.cost[unknown])
+        cost = np.insert(wfst.cost, at, wfst.cost[unknown]).astype(np.float32)
         return replace(wfst, graph=graph, cost=cost, is_exact=True, stand_in=stand_in)
 
 

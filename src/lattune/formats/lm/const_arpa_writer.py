@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lattune.arrays import Ints, Longs, offsets_of
+from lattune.arrays import Indices, Ints, Longs, offsets_of
 from lattune.errors import InputError, some
 from lattune.formats.lm.const_arpa import HEAD, child_places
 from lattune.io.files import PathLike, write_binary
@@ -50,7 +50,8 @@ def write_const_arpa(path: PathLike, model: BackoffModel, symbols: SymbolTable) 
                 f"it with --vocab {symbols.name} to keep them"
             )
     orders = _orders(model, labels)
-    tables = dict(zip(("States", "Unigram", "Overflow"), _laid_out(model, orders), strict=True))
+    states, unigrams, overflow = _laid_out(model, orders)
+    tables: dict[str, Indices] = {"States": states, "Unigram": unigrams, "Overflow": overflow}
     header = (labels[BOS_ID], labels[EOS_ID], unknown, len(orders))
     with write_binary(path) as stream:
         numbers = b"".join(struct.pack("<bi", 4, number) for number in header)
