@@ -15,10 +15,11 @@ def test_whispers_lists_are_read(module, capsys, tmp_path):
     assert lattune.wer(DEMO / "text", found, present=True, spoken_form=True).wer < 50
 
 
-def test_pocketsphinxs_lattices_are_read(module, tmp_path):
-    lm = module("pocketsphinx").Config()["lm"]
+def test_pocketsphinxs_lattice_is_the_demos(module, tmp_path):
+    module("pocketsphinx")
     from recipes.recognisers.pocketsphinx_lattices import main
 
-    main([str(CLIP), "--out", str(tmp_path)])
-    found = lattune.decode(tmp_path, old_lm=lm)
-    assert lattune.wer(DEMO / "text", found, present=True).wer < 50
+    lattune.LanguageModel.load(DEMO / "first-pass.arpa.gz").save(lm := f"{tmp_path}/lm.arpa")
+    main([str(DEMO / "clips/lecture1-004.ogg"), "--lm", lm, "--out", str(tmp_path)])
+    expected = lattune.decode(DEMO / "pocketsphinx/lecture1-004.lat.gz", old_lm=lm)
+    assert lattune.decode(tmp_path, old_lm=lm) == expected
