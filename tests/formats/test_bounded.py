@@ -20,7 +20,7 @@ BOMBS = {
     "G.fst": (FST_MAGIC, b"\0", lambda path: read_lm(path, SymbolTable.from_words("a"))),
     "ltm": (LTM_MAGIC, b"\0", lattune.LanguageModel.load),
     "sphinx": (SPHINX_MAGIC + b"\3", b"\0", lattune.build),
-    "arpa": (b"\\data\\\n", b"\n", lattune.build),
+    "arpa": (b"\\data\\\n\\1-grams:\n", b"-1.0 a\n", lattune.build),
     "document": (b"", b"word ", lambda path: lattune.normalize(path, path.with_name("out"))),
 }
 

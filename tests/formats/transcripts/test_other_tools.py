@@ -78,7 +78,7 @@ def test_a_recording_among_several_is_found_by_its_name(score):
         ("[00:00.000 --> 00:02.000]  the cat\n", "Whisper"),
         ("SPEAKER f 1 0.0 1.0 <NA> <NA> s <NA> <NA>\n", "RTTM"),
         ("\\data\\\nngram 1=1\n", "ARPA"),
-        ("u1 r 0.0 2.5 A\n", "segments"),
+        ("u1 rec 0.0 2.5 A\n", "segments"),
         ('{"text": "a\\u0000"}', "x00"),
         ("u1 /audio/u1.wav\n", "wav.scp"),
         ('{"results": {"transcripts": []}}', "JSON.*results"),
