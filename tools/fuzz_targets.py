@@ -170,7 +170,7 @@ def arpa(path):
 
 def _without_checksums():
     """No mutant would pass them."""
-    return mock.patch("lattune.formats.lm.binary_model.crc32", lambda data: 0)
+    return mock.patch("lattune.formats.lm.binary_model.crc32", lambda *_: 0)
 
 
 def _ltm(path: Path) -> None:

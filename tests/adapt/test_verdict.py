@@ -1,5 +1,6 @@
 """A run says what speaks against its gain."""
 
+import contextvars
 import html
 import json
 import logging
@@ -191,3 +192,13 @@ def test_a_bug_is_no_failed_lecture(demo_inputs, monkeypatch):
     with pytest.raises(ValueError, match="bug") as raised:
         lattune.adapt_unsupervised(*demo_inputs)
     assert not isinstance(raised.value, lattune.InputError)
+
+
+def test_a_thread_that_a_run_left_behind_does_not_hold_the_logger():
+    logger, left_behind = logging.getLogger("lattune"), listening(withholds=True)
+    context = contextvars.Context()
+    with listening():
+        context.run(left_behind.__enter__)
+    assert logger.propagate and not logger.handlers
+    context.run(left_behind.__exit__, None, None, None)
+    assert logger.propagate and not logger.handlers

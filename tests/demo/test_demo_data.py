@@ -57,7 +57,7 @@ def test_graph_costs_are_the_first_pass_lm_and_a_word_penalty(paths):
 def test_every_utterance_has_a_lattice_as_long_as_its_segment(paths):
     segments = read_segments(DEMO / "segments")
     assert list(paths) == list(segments) == list(read_transcripts(DEMO / "text"))
-    for key, (_, begin_s, end_s) in segments.items():
+    for key, (_, begin_s, end_s, _) in segments.items():
         assert paths[key][2] / 100 == pytest.approx(end_s - begin_s, abs=0.03)
 
 

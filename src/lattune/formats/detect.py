@@ -104,7 +104,7 @@ def doubted(chunks: Iterable[bytes], name: object) -> Iterator[bytes]:
     """The same chunks of a text, with a warning if it seems to hold mark-up or utterance ids."""
     chunks, seen, doubt = iter(chunks), 0, None
     for chunk in islice(chunks, _SNIFFED_CHUNKS):
-        if doubt := _doubt(chunk[: 4 * SNIFFED_CHARACTERS].decode(errors="ignore"), str(name)):
+        if doubt := _doubt(chunk, str(name)):
             log.warning("%s: %s", name, doubt)
         seen += len(chunk)
         yield chunk
@@ -113,7 +113,13 @@ def doubted(chunks: Iterable[bytes], name: object) -> Iterator[bytes]:
     yield from chunks
 
 
-def _doubt(head: str, name: str) -> str | None:
+def is_doubted(chunk: bytes, name: object) -> bool:
+    """Whether `doubted` warns of a text that starts so."""
+    return bool(_doubt(chunk, str(name)))
+
+
+def _doubt(chunk: bytes, name: str) -> str | None:
+    head = chunk[: 4 * SNIFFED_CHARACTERS].decode(errors="ignore")
     if kind := markup_of(head[:SNIFFED_CHARACTERS], suffix_of(name)):
         return (
             f"seems to hold {_MARKUP[kind]}, whose mark-up and punctuation count as words; "

@@ -37,7 +37,7 @@ Input = PathLike | HeldLattices | Mapping[str, Any]  # the last are n-best lists
 Inputs = Input | Iterable[Input]
 Blocks = Generator[bytes, None, None]
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 21
 SLF_FRAME_SECONDS = 0.01
 SLF_SUFFIX = re.compile(r"(\.(slf|lat|htk|lattice))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
 RANK_FOLDER = re.compile(r"([1-9][0-9]*)best_recog")

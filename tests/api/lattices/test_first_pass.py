@@ -174,7 +174,7 @@ def test_lists_in_spoken_form_keep_their_case():
 def test_against_the_pocketsphinx_package(module, data):
     pocketsphinx, dev = module("pocketsphinx"), data / "real/books/dev"
     decoder, expected = pocketsphinx.Decoder(loglevel="FATAL"), []
-    for key, (reader, begin_s, end_s) in list(read_segments(dev / "segments").items())[1:4]:
+    for key, (reader, begin_s, end_s, _) in list(read_segments(dev / "segments").items())[1:4]:
         span = {"start": int(begin_s * 16000), "stop": int(end_s * 16000)}
         decoder.start_utt()
         decoder.process_raw(

@@ -54,7 +54,11 @@ class _Tap(logging.Handler):
 
     def remove(self, listener: _Listener) -> None:
         with self._changing:
+            if listener not in self._listeners:
+                return
             self._listeners = [one for one in self._listeners if one is not listener]
+            if not listener.withholds and all(one.withholds for one in self._listeners):
+                self._listeners = []  # of threads that an interrupted run left behind
             if not self._listeners:
                 logger, onward = self._logger, self._onward
                 added = [one for one in logger.handlers if one is not self]

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ from lattune.estimate.prepared_source import (
 from lattune.estimate.source import Source, pooled
 from lattune.estimate.spec import ModelSpec
 from lattune.estimate.topics.labelled import View, view_named
-from lattune.formats.detect import written_words
+from lattune.formats.detect import is_doubted, written_words
 from lattune.formats.lm.any_format import ParseText, read_source
 from lattune.formats.lm.counts import read_ngram_values
 from lattune.formats.lm.model_toml import read_model_options
@@ -147,7 +148,10 @@ def _warn_of_prose(path: PathLike, content: Corpus | NgramCounts, vocabulary: Vo
         ids = np.searchsorted(ends, np.arange(0, ends[-1], ends[-1] // _SAMPLED_WORDS + 1), "right")
     words = [vocabulary.words[word] for word in ids[ids > EOS_ID].tolist()]
     lowered = vocabulary.table.find("".join(f"{word.lower()}\n" for word in words).encode())
-    if written := written_words(words, (lowered > EOS_ID).tolist()):
+    if not (written := written_words(words, (lowered > EOS_ID).tolist())):
+        return
+    head = islice(text_bytes(path), 2) if os.path.isfile(path) or os.path.isdir(path) else ()
+    if not any(is_doubted(chunk, path) for chunk in head):  # or it has had its warning
         log.warning(
             f"{path}: seems to be prose, whose capitals and punctuation make other words of "
             f"{some(written, 3)}. Unless the recogniser writes so, make spoken form of it with "

@@ -163,7 +163,8 @@ def discriminative(
     """Tune the model and its weight on transcribed lectures' word errors.
 
     lattune adapt discriminative lattices --words words.txt --old-lm first-pass.arpa.gz
-        --source textbook.txt --source talks.txt --vocab words.txt --ref text -o tuned
+        --source textbook.txt --source talks.txt --vocab words.txt --ref text
+        --lmwt 20 -o tuned
     """
     results = lattune.adapt_discriminative(
         ref=ref, objective=objective.value, dev=dev, **options

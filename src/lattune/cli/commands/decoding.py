@@ -58,8 +58,9 @@ def decode(
 
 def _refuse_lattice_name(hyp: str | None, remedy: str) -> None:
     if hyp and (_WSPECIFIER.match(hyp) or _LATTICE_NAME.search(os.path.basename(hyp))):
+        loss = ", and what it holds would be lost" * os.path.isfile(hyp)
         raise InputError(
-            f"{hyp}: is a name for lattices, but -o and --hyp write the best words; {remedy}"
+            f"{hyp}: is a name for lattices, but -o and --hyp write the best words{loss}; {remedy}"
         )
 
 

@@ -46,7 +46,7 @@ log = logging.getLogger(__name__)
 Batches = Generator[Lattices, None, None]
 
 _FORMS = ("compact", "lattice")
-_MAX_READERS, _BATCHES_AHEAD = 8, 8
+_MAX_READERS, _BATCHES_AHEAD = 8, 6
 _SCP_BLOCK_BYTES, _SCP_BATCH_BYTES = 1 << 15, 1 << 21
 
 
