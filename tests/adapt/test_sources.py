@@ -6,10 +6,10 @@ import pytest
 
 import lattune
 from lattune.adapt import setting
-from lattune.api.lattices import first_pass
 from lattune.api.lm.language_model import backoff_model
 from lattune.estimate.keywords import keyword_bonus, word_frequencies
 from lattune.estimate.prune import history_probs
+from lattune.formats.lm import fst
 from lattune.formats.text.corpus import read_corpus
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 from lattune.ngram.corpus import count_ngrams
@@ -29,8 +29,8 @@ def adapted(sources, method=lattune.adapt_unsupervised, **options):
 
 
 def test_auto_keeps_the_old_lm_and_reads_it_once(monkeypatch):
-    read, calls = first_pass.read_lm, []
-    monkeypatch.setattr(first_pass, "read_lm", lambda *a, **k: calls.append(a) or read(*a, **k))
+    read, calls = fst.read_lm, []
+    monkeypatch.setattr(fst, "read_lm", lambda *a, **k: calls.append(a) or read(*a, **k))
     kept = adapted("textbook.txt", auto=True)
     named = adapted(["textbook.txt", DEMO[2]], auto=True)
     assert (kept.hypotheses, len(calls)) == (named.hypotheses, 2)

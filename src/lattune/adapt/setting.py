@@ -31,7 +31,8 @@ from lattune.formats.text.corpus import is_path
 from lattune.io.files import PathLike
 from lattune.io.specifiers import Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import Lattices, Scores
-from lattune.lattice.beam import check_beam, thinned
+from lattune.lattice.beam import thinned
+from lattune.lattice.best_path import check_beam
 from lattune.lattice.bound import used_entries
 from lattune.lattice.costs import Scales
 from lattune.lattice.lookup import NewLm, StaticLm

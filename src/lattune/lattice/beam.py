@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from lattune import _native
-from lattune.errors import InputError
 from lattune.lattice.batch import Lattices
 from lattune.lattice.bound import MAX_ARCS, split_by_old_lm
 from lattune.lattice.compose import NativeEngine, Queries
@@ -19,13 +18,6 @@ from lattune.wfst.backoff import END, BackoffWfst
 
 DENSE_ARCS = 1000  # a smaller lattice is cheaper to compose whole, and to prune afterwards
 MARGIN = 5.0  # beyond the beam: how much a dearer history may gain on the next words
-
-
-def check_beam(beam: float | None) -> float:
-    """None is no pruning."""
-    if beam is not None and not beam >= 0:
-        raise InputError(f"the beam must be 0 or more, usually 6 to 12, not {beam}")
-    return math.inf if beam is None else beam
 
 
 def thinned(

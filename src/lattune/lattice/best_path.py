@@ -39,6 +39,13 @@ class Paths:
         return offsets_of(spoken.astype(np.int64))[self.offsets], labels[spoken]
 
 
+def check_beam(beam: float | None) -> float:
+    """None is no pruning."""
+    if beam is not None and not beam >= 0:
+        raise InputError(f"the beam must be 0 or more, usually 6 to 12, not {beam}")
+    return math.inf if beam is None else beam
+
+
 def check_scales(lmwt: float, penalty: float) -> None:
     """Refuse values under which float32 costs would overflow or mean nothing."""
     if not (math.isfinite(lmwt) and lmwt >= 1e-9):

@@ -11,8 +11,6 @@ from lattune.errors import InputError
 from lattune.lattice.batch import Lattices, Topology, Written
 from lattune.lattice.best_path import Paths
 from lattune.ngram.symbols import EPSILON, NO_LABEL, SymbolTable
-from lattune.scoring.alignment import align_transcripts
-from lattune.scoring.counts import SUBSTITUTION
 
 
 def check_labels(
@@ -68,6 +66,9 @@ def listed(hypotheses: Mapping[str, list[str]], written: Written) -> dict[str, l
         if not written.get(key) or tuple(words) in written[key]:
             return words
         entries = {str(rank): list(entry) for rank, entry in enumerate(written[key])}
+        from lattune.scoring.alignment import align_transcripts  # slow to import
+        from lattune.scoring.counts import SUBSTITUTION
+
         table = align_transcripts(dict.fromkeys(entries, words), entries).table
         return entries[str(table[:, SUBSTITUTION:].sum(axis=1).argmin())]
 

@@ -13,7 +13,7 @@ from lattune.scoring.alignment import Alignment
 from lattune.scoring.counts import DELETION, INSERTION
 from lattune.scoring.written import APOSTROPHES, unpunctuated
 
-_DIGIT = re.compile("[0-9]")
+_DIGIT, _PLAIN = re.compile("[0-9]"), re.compile("[a-z]+")
 _SILENT = re.compile(r"</?s>|<sil>|!sil|!sent_(start|end)", re.IGNORECASE)
 # Scripts that are written without spaces, and a mean length that their words stay below.
 _UNSPACED = {
@@ -54,7 +54,8 @@ def _spellings(alignment: Alignment) -> Iterator[str]:
     bare = cache(lambda word: unpunctuated(word.casefold()))
     composed = partial(unicodedata.normalize, "NFC")
     # Some words differ in case alone by right (US, us), so a few such pairs prove nothing.
-    few, rest = len(pairs) // 20, pairs
+    few = len(pairs) // 20
+    rest = [(r, h) for r, h in pairs if not _PLAIN.fullmatch(r + h)]
     for difference, plain, tolerated, remedy in (
         ("case", str.casefold, few, "give --ignore-case"),
         ("Unicode normal form", composed, 0, "convert both sides to the same one"),

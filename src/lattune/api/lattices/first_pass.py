@@ -1,4 +1,7 @@
-"""Where some hypotheses came from: the one place that tells recognisers apart."""
+"""Where some hypotheses came from: the one place that tells recognisers apart.
+
+What only an LM needs is imported on use, which saves plain decoding a tenth of its time.
+"""
 
 import logging
 import math
@@ -8,8 +11,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, groupby
+from operator import iadd
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,27 +30,29 @@ from lattune.formats.lattices.decode_folder import (
 from lattune.formats.lattices.recognised_folder import LM, WORDS, RecognisedFolder
 from lattune.formats.lattices.slf import SlfReader
 from lattune.formats.lattices.symbols import symbols_of
-from lattune.formats.lm.const_arpa import ConstArpaModel
-from lattune.formats.lm.fst import read_lm
 from lattune.formats.text.corpus import is_path
 from lattune.io.files import PathLike
 from lattune.io.specifiers import SLF_FRAME_SECONDS, Inputs, list_archives, listed_inputs
 from lattune.lattice.batch import Lattices, Scores
-from lattune.lattice.beam import check_beam, thinned
-from lattune.lattice.best_path import NO_PATH, check_given_scales, check_scales, sweep_paths
-from lattune.lattice.bound import BoundLattices, bind_lattices
+from lattune.lattice.best_path import (
+    NO_PATH,
+    check_beam,
+    check_given_scales,
+    check_scales,
+    sweep_paths,
+)
 from lattune.lattice.costs import Scales
-from lattune.lattice.coverage import Coverage
-from lattune.lattice.decoding import Decoding
-from lattune.lattice.lookup import NewLm, StaticLm
 from lattune.lattice.reshape import pruned
 from lattune.lattice.words import check_labels, path_words, relabelled, spelled
 from lattune.ngram.model import BackoffModel
 from lattune.ngram.symbols import EPSILON, FILLER, SymbolTable, WordCollector
 from lattune.progress import track
 from lattune.wfst.backoff import BackoffWfst
-from lattune.wfst.compile import compile_wfst
-from lattune.wfst.decompile import decompile
+
+if TYPE_CHECKING:
+    from lattune.lattice.bound import BoundLattices
+    from lattune.lattice.coverage import Coverage
+    from lattune.lattice.lookup import NewLm, StaticLm
 
 log = logging.getLogger(__name__)
 
@@ -226,7 +232,7 @@ class FirstPass:
 
     def decoded(self, scales: Scales, beam: float | None = None) -> Iterator[Lattices]:
         """Batches whose best paths are the first pass."""
-        width, coverage = check_beam(beam), Coverage()
+        width, coverage = check_beam(beam), None
         if self.scores is Scores.ACOUSTIC and self.old_lm is None:
             log.warning(f"{self._origin}: has no LM scores; give the recogniser's LM as --old-lm")
         elif self.scores is not Scores.ACOUSTIC and self.old_lm is not None and not self.recognised:
@@ -238,12 +244,12 @@ class FirstPass:
                 batch, covered = self._with_old_lm(
                     batch, scales, ADDED_BEAM if beam is None else beam
                 )
-                coverage += covered
+                coverage = covered if coverage is None else iadd(coverage, covered)
             elif width < math.inf:
                 cost = scales.cost(batch.topology, batch.graph_cost, batch.acoustic_cost)
                 batch = pruned(batch, cost, beam=width)
             yield batch
-        if coverage.utterances:
+        if coverage:
             coverage.report(None, self.old_model.index.vocabulary, "the old LM")
 
     def best_words(self, lattices: Lattices, scales: Scales) -> dict[str, list[str]]:
@@ -277,16 +283,22 @@ class FirstPass:
 
     def _with_old_lm(
         self, lattices: Lattices, scales: Scales, beam: float
-    ) -> tuple[Lattices, Coverage]:
+    ) -> tuple[Lattices, "Coverage"]:
+        from lattune.lattice.beam import thinned
+        from lattune.lattice.bound import bind_lattices
+        from lattune.lattice.decoding import Decoding
+
         lm = self.old_static
         bound = bind_lattices(thinned(lattices, None, lambda: [lm], scales, beam), None, lm.lookup)
         decoding = Decoding(bound.scored_by(lm), scales, self.words)
         return pruned(decoding.lattices(), decoding.cost, beam=beam), bound.coverage
 
     def bind(
-        self, lattices: Lattices, new_lm: NewLm, scales: Scales, **options: Any
-    ) -> BoundLattices:
+        self, lattices: Lattices, new_lm: "NewLm", scales: Scales, **options: Any
+    ) -> "BoundLattices":
         """`bind_lattices`, in which a lattice that grows too large keeps its first pass."""
+        from lattune.lattice.bound import bind_lattices
+
         bound = bind_lattices(lattices, self.removed, new_lm, **options)
         large = bound.coverage.too_large
         if not (large and self.scores is Scores.ACOUSTIC and self.old_lm is not None):
@@ -308,6 +320,9 @@ class FirstPass:
                 f"{self._origin}: holds an LM's scores, which rescoring must take off; give the "
                 "G.fst or ARPA that it was decoded with as --old-lm"
             )
+        from lattune.formats.lm.const_arpa import ConstArpaModel
+        from lattune.wfst.compile import compile_wfst
+
         lm = vars(self).get("old_as_given") or self._read_old_lm()  # a model need not be kept
         name = str(self.old_lm) if is_path(self.old_lm) else "the model"
         if isinstance(lm, ConstArpaModel):
@@ -318,11 +333,15 @@ class FirstPass:
     @cached_property
     def old_model(self) -> BackoffModel:
         """Ask for it before `removed`, and the old LM is read once."""
+        from lattune.wfst.decompile import decompile
+
         lm = self.old_as_given
         return lm if isinstance(lm, BackoffModel) else decompile(lm, self.words)
 
     @cached_property
-    def old_static(self) -> StaticLm:
+    def old_static(self) -> "StaticLm":
+        from lattune.lattice.lookup import StaticLm
+
         return StaticLm.of(self.old_model, self.words)
 
     @cached_property
@@ -330,6 +349,8 @@ class FirstPass:
         return self._read_old_lm()
 
     def _read_old_lm(self) -> BackoffModel | BackoffWfst:
+        from lattune.formats.lm.fst import read_lm
+
         lm = self.old_lm
         assert lm is not None
         if isinstance(lm, BackoffModel | BackoffWfst):

@@ -22,7 +22,8 @@ from lattune.io.files import PathLike
 from lattune.io.outputs import Files, check_lattice_outputs, check_outputs, table_files
 from lattune.io.specifiers import Inputs
 from lattune.lattice.batch import Lattices, Scores
-from lattune.lattice.beam import check_beam, thinned
+from lattune.lattice.beam import thinned
+from lattune.lattice.best_path import check_beam
 from lattune.lattice.bound import MAX_ARCS
 from lattune.lattice.compose import Engine, NativeEngine
 from lattune.lattice.costs import NGRAM

@@ -1,19 +1,17 @@
-"""The model that users hold."""
+"""The model that users hold.
+
+Readers and writers are imported on use, since commands that need no model name this class too.
+"""
 
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from lattune.api.lm.text_scores import line_scores, text_perplexity
 from lattune.errors import InputError
 from lattune.formats.detect import is_fst_file, is_model_file, numbers_its_words
 from lattune.formats.lattices.symbols import symbols_of
-from lattune.formats.lm.any_format import open_model, read_model
-from lattune.formats.lm.arpa import write_arpa
 from lattune.formats.lm.binary_model import BINARY_NAME, BinaryModel, write_binary_model
-from lattune.formats.lm.const_arpa_writer import write_const_arpa
-from lattune.formats.lm.fst import read_wfst
 from lattune.formats.text.corpus import Text, is_path
 from lattune.io.files import PathLike, split_fields, suffix_of
 from lattune.io.outputs import check_outputs
@@ -21,7 +19,6 @@ from lattune.ngram.model import BackoffModel
 from lattune.ngram.perplexity import LineScore, Perplexity, WordScore, likeliest_words
 from lattune.ngram.symbols import SymbolTable
 from lattune.ngram.vocabulary import BOS, EOS, NO_WORD
-from lattune.wfst.decompile import decompile
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +66,10 @@ class LanguageModel:
         With its `words`, or a symbol table inside, a G.fst gives the model that it was made of.
         A G.carpa needs `words` unless its words.txt is beside it.
         """
+        from lattune.formats.lm.any_format import open_model
+        from lattune.formats.lm.fst import read_wfst
+        from lattune.wfst.decompile import decompile
+
         symbols = symbols_of(words) if words is not None and numbers_its_words(path) else None
         if symbols and is_fst_file(path):
             return cls(decompile(read_wfst(path, symbols), symbols))
@@ -89,6 +90,9 @@ class LanguageModel:
         For the suffix .carpa it writes Kaldi's form, over the labels of `words`. It may replace a
         model that this one was made from, but none of its other inputs.
         """
+        from lattune.formats.lm.arpa import write_arpa
+        from lattune.formats.lm.const_arpa_writer import write_const_arpa
+
         check_model_output(path, self._inputs, words)
         if words is not None and suffix_of(path) == ".carpa":
             write_const_arpa(path, self._model, symbols_of(words))
@@ -114,6 +118,8 @@ class LanguageModel:
 
     def perplexity(self, text: Text, *, unk: bool = False, jobs: int | None = None) -> Perplexity:
         """Sentence ends count. Unknown words are left out, or with `unk` scored as `<unk>`."""
+        from lattune.api.lm.text_scores import text_perplexity
+
         return text_perplexity(self._model, text, unk, jobs)
 
     def scores(
@@ -123,6 +129,8 @@ class LanguageModel:
 
         The text is read as the scores are taken. Their totals add up to `perplexity`.
         """
+        from lattune.api.lm.text_scores import line_scores
+
         return line_scores(self._model, text, by_word, unk, jobs)
 
     def next_words(
@@ -180,4 +188,6 @@ def backoff_model(
         return lm._model
     if not is_path(lm):
         raise TypeError(f"lm must be a model file or a LanguageModel, not {type(lm).__name__}")
+    from lattune.formats.lm.any_format import read_model
+
     return read_model(lm, jobs=jobs, symbols=symbols)
