@@ -7,10 +7,11 @@ namespace {
 
 // Calls visit(row, column) for each 1 of a matrix, and done(row) at the end of each row. Row r has
 // its ones at columns[offsets[r] - base : offsets[r + 1] - base].
-template <class Visit, class Done>
-void each_one(const In<int32_t>& offsets, size_t base, const In<int32_t>& columns, size_t width,
+template <class Column, class Visit, class Done>
+void each_one(const In<int32_t>& offsets, size_t base, const In<Column>& columns, size_t width,
               Visit visit, Done done) {
-  const int32_t *offset = offsets.data(), *column = columns.data();
+  const int32_t* offset = offsets.data();
+  const Column* column = columns.data();
   const size_t ones = columns.size();
   for (size_t row = 0, rows = offsets.size() - 1; row < rows; done(row++)) {
     const size_t begin = offset[row] - base, end = offset[row + 1] - base;
@@ -22,7 +23,8 @@ void each_one(const In<int32_t>& offsets, size_t base, const In<int32_t>& column
   }
 }
 
-Out<double> row_sums(In<int32_t> offsets, size_t base, In<int32_t> columns, In<double> of_column) {
+template <class Column>
+Out<double> row_sums(In<int32_t> offsets, size_t base, In<Column> columns, In<double> of_column) {
   require(offsets.size() > 0, "bad sizes");
   Buffer<double> sums(offsets.size() - 1);
   {
@@ -37,7 +39,8 @@ Out<double> row_sums(In<int32_t> offsets, size_t base, In<int32_t> columns, In<d
   return to_numpy(std::move(sums));
 }
 
-Out<double> column_sums(In<int32_t> offsets, size_t base, In<int32_t> columns, In<double> of_row,
+template <class Column>
+Out<double> column_sums(In<int32_t> offsets, size_t base, In<Column> columns, In<double> of_row,
                         size_t width) {
   require(offsets.size() == of_row.size() + 1, "bad sizes");
   Buffer<double> sums(width, 0);
@@ -103,8 +106,10 @@ nb::tuple tally_parts(In<int32_t> numbers, In<int64_t> offsets, int32_t least, s
 }  // namespace
 
 LATTUNE_KERNELS(m) {
-  m.def("row_sums", row_sums);
-  m.def("column_sums", column_sums);
+  m.def("row_sums", row_sums<int32_t>);
+  m.def("row_sums", row_sums<uint16_t>);
+  m.def("column_sums", column_sums<int32_t>);
+  m.def("column_sums", column_sums<uint16_t>);
   m.def("tally", tally);
   m.def("tally_parts", tally_parts);
 }

@@ -219,7 +219,7 @@ class Setting:
                 large = [one for one in self._prepared[0] if _is_large(one)]
                 if large and not (needs_whole_model or topic_mixture):
                     for one in large:  # once, and not in each thread
-                        self._static(one)
+                        self._static(one, jobs)
                 else:
                     shared = self._model(*self._prepared, jobs)
                     self.shared_model = shared.model
@@ -299,7 +299,7 @@ class Setting:
         )
         return LectureInput(name, lattices, first_pass, reference, prepared, spec, errors_by_lmwt)
 
-    def _static(self, part: PreparedSource) -> StaticLm:
+    def _static(self, part: PreparedSource, jobs: int | None = 1) -> StaticLm:
         """A finished model, or a quick one of a text."""
         content = part.content
         key = content if isinstance(content, BackoffModel) else part
@@ -308,7 +308,7 @@ class Setting:
         if not isinstance(content, BackoffModel):
             model = assemble([part], ModelSpec(smoothing=("wb",)))
             content = model.evaluate(model.parameters.defaults)
-        static = StaticLm.of(content, self.symbols)
+        static = StaticLm.of(content, self.symbols, jobs)
         if not self.sources.templates or any(key is one.content for one in self.sources.shared):
             self._statics[key] = static
         return static

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from lattune import _native
-from lattune.arrays import Floats, Indices, Ints, Keys, Longs, Mask, scrambled
+from lattune.arrays import Floats, Indices, Keys, Longs, Mask, scrambled
 from lattune.estimate.incidence import Incidence
 from lattune.ngram.corpus import NgramCounts
 
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    of_entry: Ints
+    of_entry: Indices  # in 16 bits where they fit
     # Per class:
     size: Longs
     seen: Mask  # false for n-grams that only other sources have
@@ -61,12 +61,14 @@ def classify(
         from_above = Incidence.of_pairs(of_entry[suffix[used]], extension_class[used], shape)
     seen = count[first] > 0
     offsets = index.first_child[index.starts[order - 1] : span.start + 1]
-    by_history = Incidence(offsets, of_entry, len(first), span.start)
+    size = _native.tally(of_entry, 0, len(first)).astype(np.int64) * seen
+    narrow: Any = of_entry.astype(np.uint16) if len(first) <= 1 << 16 else of_entry
+    by_history = Incidence(offsets, narrow, len(first), span.start)
     if not seen.all():
         by_history = by_history.zeroed(~seen)
     return Classes(
-        of_entry,
-        _native.tally(by_history.columns, 0, len(first)).astype(np.int64),
+        narrow,
+        size,
         seen,
         np.zeros(len(first), bool) if cut is None else cut[first],
         np.maximum(count[first], 1).astype(float),

@@ -5,8 +5,10 @@ and take a tenth of a second to import.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lattune import _native
 from lattune.arrays import Floats, Indices, Ints, Mask, offsets_of, take_rows
@@ -17,7 +19,7 @@ class Incidence:
     """Row r has a 1 at each of columns[offsets[r] : offsets[r + 1]]. Repeats add up."""
 
     offsets: Ints
-    columns: Ints
+    columns: NDArray[Any]  # of int32 or uint16
     width: int
     base: int = 0  # is taken off each offset, so that they can be a view of an index's
 

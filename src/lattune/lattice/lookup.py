@@ -47,8 +47,8 @@ class NewLm:
         return cls._of(index, symbols, index_graph(index, weighted=weighted), rarest_cost)
 
     @classmethod
-    def from_model(cls, model: BackoffModel, symbols: SymbolTable) -> "NewLm":
-        return cls._of(model.index, symbols, model_graph(model), rarest_word_cost(model))
+    def from_model(cls, model: BackoffModel, symbols: SymbolTable, jobs: int | None = 1) -> "NewLm":
+        return cls._of(model.index, symbols, model_graph(model, jobs), rarest_word_cost(model))
 
     @classmethod
     def _of(
@@ -84,8 +84,8 @@ class StaticLm(NamedTuple):
     model: BackoffModel
 
     @classmethod
-    def of(cls, model: BackoffModel, symbols: SymbolTable) -> "StaticLm":
-        return cls(NewLm.from_model(model, symbols), model)
+    def of(cls, model: BackoffModel, symbols: SymbolTable, jobs: int | None = 1) -> "StaticLm":
+        return cls(NewLm.from_model(model, symbols, jobs), model)
 
 
 def asked_labels(lattices: Lattices, symbols: SymbolTable) -> Ints:

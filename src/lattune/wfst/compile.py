@@ -18,7 +18,7 @@ from lattune.ngram.vocabulary import (
     UNKNOWN_SPELLINGS,
     Vocabulary,
 )
-from lattune.parallel import blocks
+from lattune.parallel import blocks, run_all
 from lattune.wfst.backoff import END, NO_STATE, BackoffGraph, BackoffWfst
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,9 @@ def marker_labels(symbols: SymbolTable) -> list[int]:
     return [EPSILON, *(label for label in found if label)]
 
 
-def index_graph(index: NgramIndex, *, weighted: Mask | None = None) -> BackoffGraph:
+def index_graph(
+    index: NgramIndex, *, weighted: Mask | None = None, jobs: int | None = 1
+) -> BackoffGraph:
     """The automaton of an index: state s is context s, arc a is entry a, words are the index's ids.
 
     No arc leads to a childless context, whose back-off weight is 1 in a normalised model, unless
@@ -40,22 +42,25 @@ def index_graph(index: NgramIndex, *, weighted: Mask | None = None) -> BackoffGr
     """
     first_child, target = index.first_child, np.zeros(len(index), np.int32)
     backoff = np.empty(index.context_count, np.int32)
+
+    def link(block: slice) -> None:
+        target[block] = target.take(index.backoff[block])
+        if block.start < index.context_count:
+            backoff[block] = target[block]
+            stops = first_child[1:][block] > first_child[block]
+            if weighted is not None:
+                stops |= weighted[block]
+            np.copyto(target[block], np.arange(block.start, block.stop), where=stops)
+
     for order in range(1, index.order + 1):
-        for block in blocks(index.span(order)):
-            target[block] = target.take(index.backoff[block])
-            if order < index.order:
-                backoff[block] = target[block]
-                stops = first_child[1:][block] > first_child[block]
-                if weighted is not None:
-                    stops |= weighted[block]
-                np.copyto(target[block], np.arange(block.start, block.stop), where=stops)
+        run_all(link, blocks(index.span(order)), jobs)
     backoff[ROOT] = NO_STATE
     return BackoffGraph(int(target[1 + BOS_ID]), first_child, index.word, target, backoff)
 
 
-def model_graph(model: BackoffModel) -> BackoffGraph:
+def model_graph(model: BackoffModel, jobs: int | None = 1) -> BackoffGraph:
     """`index_graph` for a model that need not be normalised."""
-    return index_graph(model.index, weighted=model.ln_backoff != 0)
+    return index_graph(model.index, weighted=model.ln_backoff != 0, jobs=jobs)
 
 
 def compile_wfst(
