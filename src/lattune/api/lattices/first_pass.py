@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, groupby
-from operator import iadd
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -244,7 +243,10 @@ class FirstPass:
                 batch, covered = self._with_old_lm(
                     batch, scales, ADDED_BEAM if beam is None else beam
                 )
-                coverage = covered if coverage is None else iadd(coverage, covered)
+                if coverage is None:
+                    coverage = covered
+                else:
+                    coverage += covered
             elif width < math.inf:
                 cost = scales.cost(batch.topology, batch.graph_cost, batch.acoustic_cost)
                 batch = pruned(batch, cost, beam=width)
