@@ -38,7 +38,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def program():
-    """program("fstinfo") is the path of a peer. MITLM and Kaldi have no package for CI."""
+    """program("fstinfo") is the path of a peer. CI may lack MITLM and Kaldi."""
 
     def find(name):
         skip = pytest.skip if name in ("estimate-ngram", "lattice-copy") else skip_outside_ci

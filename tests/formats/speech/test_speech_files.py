@@ -25,7 +25,7 @@ def test_compressed_matrices_equal_kaldis(tmp_path, method):
         " ".join(map(str, row)) for row in np.random.default_rng(0).normal(size=(20, 3))
     )
     (tmp_path / "plain").write_text(f"u [\n{rows} ]\n")
-    copy = shutil.which("copy-feats") or pytest.skip("Kaldi has no package for CI")
+    copy = shutil.which("copy-feats") or pytest.skip("copy-feats is not on PATH")
     packing = "--compress", f"--compression-method={method}", "ark:plain", "ark:packed"
     for arguments in packing, ("ark:packed", "ark,t:again"):
         subprocess.run([copy, *arguments], cwd=tmp_path, check=True)

@@ -25,7 +25,7 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize(("ref", "hyp"), itertools.product(REF, REF))
+@pytest.mark.parametrize(("ref", "hyp"), list(itertools.product(REF, REF)))
 def test_any_two_formats(saved, ref, hyp):
     counts = wer(*saved(REF[ref], REF[hyp].replace(" c", " x")))
     assert (counts.words, counts.errors, counts.substitutions) == (4, 1, 1)
