@@ -28,12 +28,12 @@ def new_word_share(heard: Iterable[str], known: Iterable[str]) -> float:
     return (counts.total() + _USUAL_SHARE * _PRIOR_WORDS) / (total + _PRIOR_WORDS)
 
 
-def spelling_costs(model: BackoffModel, new_share: float) -> Singles:
+def spelling_costs(model: BackoffModel, new_share: float, spelled: Collection[str] = ()) -> Singles:
     """The cost of each byte after each, from the model's words; 0 is either end of a word.
 
-    The first byte also pays for the word being new.
+    The first byte also pays for the word being new. Words that a search `spelled` do not count.
     """
-    pairs = _pairs(model.index.vocabulary.words[EOS_ID + 1 :])
+    pairs = _pairs([w for w in model.index.vocabulary.words[EOS_ID + 1 :] if w not in spelled])
     counts = np.bincount(pairs, minlength=1 << 16).reshape(256, 256) + _PSEUDOCOUNT
     cost = _SPELLING_WEIGHT * np.log(counts.sum(1, keepdims=True) / counts)
     cost[0] -= np.log(new_share)

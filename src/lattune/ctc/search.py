@@ -1,5 +1,6 @@
 """The search, and the word-aligned lattice of what it found."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -39,9 +40,16 @@ class Decoder:
     """Threads may search with one at the same time."""
 
     def __init__(
-        self, model: BackoffModel, tokens: Tokens, scales: Scales, beam: float, new_share: float
+        self,
+        model: BackoffModel,
+        tokens: Tokens,
+        scales: Scales,
+        beam: float,
+        new_share: float,
+        spelled: Collection[str] = (),
     ) -> None:
-        self.model, self.tokens, self.spelling = model, tokens, spelling_costs(model, new_share)
+        self.model, self.tokens = model, tokens
+        self.spelling = spelling_costs(model, new_share, spelled)
         self._graph, vocabulary = model_graph(model), model.index.vocabulary
         self._native = _native.CtcDecoder(
             self._graph.arrays,

@@ -89,7 +89,11 @@ def recognize(
     if out is not None:
         given = {"speech": Files(inputs), "tokens": tokens, "segments": segments}
         _claim(Path(out), given | dict(model_inputs(sources, ModelSpec())))
-    heard = _speech(inputs, acoustic_model, tokens, segments, frame_shift_s, jobs, allow_pipes)
+    is_named = len(inputs) == 1 and is_path(inputs[0])
+    earlier = RecognisedFolder.at(Path(inputs[0])) if is_named else None
+    heard = _speech(
+        inputs, earlier, acoustic_model, tokens, segments, frame_shift_s, jobs, allow_pipes
+    )
     mixture = Mixture(sources, jobs)
     heard.tokens.check_script(mixture.words, heard.name)
     with nullcontext(out) if out else tempfile.TemporaryDirectory() as place, together():
@@ -98,14 +102,25 @@ def recognize(
             spans, greedy = _kept(heard, writer)
         sure = [word for one in greedy for word, is_sure in one if is_sure]
         _check_language(sure, mixture.words, heard.name)
-        new_share = new_word_share(sure, mixture.words)
+        spelled = _spelled_before(earlier, mixture.words)
+        new_share = new_word_share(sure, (word for word in mixture.words if word not in spelled))
         scales = Scales(usual_lmwt(new_share) if lmwt is None else lmwt, penalty)
-        _describe(folder, heard, spans, scales, beam)
         model = mixture.tuned([word for word, _ in one] for one in greedy)
-        decoder = Decoder(model, heard.tokens, scales, beam, new_share)
+        decoder = Decoder(model, heard.tokens, scales, beam, new_share, spelled)
         matrices = read_matrices(Path(kept.name), allow_pipes=False)
         found = map_ordered(lambda one: decoder.search(one.key, one.values), matrices, jobs)
-        return _written(folder, decoder, scales, track(found, "Searching", len(spans)))
+        result = _written(folder, decoder, scales, track(found, "Searching", len(spans)))
+        _describe(folder, heard, spans, scales, beam, spelled.union(decoder.new_words))
+        return result
+
+
+def _spelled_before(earlier: RecognisedFolder | None, words: Collection[str]) -> set[str]:
+    """What an earlier search spelled, if its LM is a source.
+
+    Those words came from this speech, so they say nothing of how well the texts cover it.
+    """
+    spelled = set(earlier.spelled_words if earlier else ())
+    return spelled if spelled and spelled.issubset(words) else set()
 
 
 def _claim(folder: Path, inputs: Mapping[str, object]) -> None:
@@ -118,6 +133,7 @@ def _claim(folder: Path, inputs: Mapping[str, object]) -> None:
 
 def _speech(
     inputs: Sequence[Any],
+    old: RecognisedFolder | None,
     model: PathLike | None,
     tokens: TokenList | None,
     segments: PathLike | None,
@@ -130,7 +146,7 @@ def _speech(
     spans = None if segments is None else read_segments(segments)
     if model is not None:
         return Audio(inputs, model, spans, job_count(jobs), allow_pipes)
-    if len(inputs) == 1 and is_path(inputs[0]) and (old := RecognisedFolder.at(Path(inputs[0]))):
+    if old:
         kept, shift_s = [old.path / stored.EMISSIONS], frame_shift_s or old.frame_shift_s
         spans = spans or read_segments(old.path / stored.SEGMENTS)
         again = Emissions(kept, tokens or old.path / stored.TOKENS, spans, shift_s, False)
@@ -198,7 +214,12 @@ def _check_language(heard: Sequence[str], words: Collection[str], name: object) 
 
 
 def _describe(
-    folder: Path, speech: Speech, segments: Mapping[str, Segment], scales: Scales, beam: float
+    folder: Path,
+    speech: Speech,
+    segments: Mapping[str, Segment],
+    scales: Scales,
+    beam: float,
+    spelled: Collection[str],
 ) -> None:
     write_segments(folder / stored.SEGMENTS, segments)
     write_text(folder / stored.TOKENS, json.dumps(speech.tokens.names, ensure_ascii=False) + "\n")
@@ -210,6 +231,11 @@ def _describe(
     recordings = len({segment.recording for segment in segments.values()})
     has_lectures = recordings < len(segments) or recordings == 1
     record = RecognisedFolder(
-        folder, scales.lmwt, scales.penalty, speech.frame_shift_s, has_lectures
+        folder,
+        scales.lmwt,
+        scales.penalty,
+        speech.frame_shift_s,
+        has_lectures,
+        tuple(sorted(spelled)),
     )
     record.save(beam=min(beam, 1e4))

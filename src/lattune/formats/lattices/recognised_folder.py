@@ -21,6 +21,7 @@ class RecognisedFolder:
     penalty: float
     frame_shift_s: float
     has_lectures: bool  # whether its recordings are lectures, not single utterances
+    spelled_words: tuple[str, ...]  # those of its LM that came from the speech, not from a text
 
     @classmethod
     def at(cls, folder: Path) -> "RecognisedFolder | None":
@@ -35,7 +36,10 @@ class RecognisedFolder:
             raise InputError(f"{record}: frame_shift_s is {shift_s:g}; it must be above 0")
         if (has_lectures := stored.get("has_lectures", False)) not in (True, False):
             raise InputError(f"{record}: has_lectures must be true or false, without quotes")
-        return cls(folder, lmwt, penalty, shift_s, bool(has_lectures))
+        spelled = stored.get("spelled_words", [])
+        if not isinstance(spelled, list) or not all(isinstance(word, str) for word in spelled):
+            raise InputError(f"{record}: spelled_words must be a list of words")
+        return cls(folder, lmwt, penalty, shift_s, bool(has_lectures), tuple(spelled))
 
     @classmethod
     def holding(cls, archives: Sequence[Archive]) -> "RecognisedFolder | None":
