@@ -20,7 +20,7 @@ from lattune.adapt.run.transcripts import TranscriptStore
 from lattune.adapt.run.word_spans import word_spans
 from lattune.api.lattices.word_times import timed_words
 from lattune.errors import InputError, some
-from lattune.formats.lattices.recognised_folder import SEGMENTS, RecognisedFolder
+from lattune.formats.lattices.recognised_folder import FILES, LATTICES, SEGMENTS, RecognisedFolder
 from lattune.formats.transcripts.channels import Track, read_tracks
 from lattune.formats.transcripts.ctm import TimedWord, ctm_track
 from lattune.formats.transcripts.kaldi_data import (
@@ -59,7 +59,7 @@ def export_transcript(
     `format` is text, ctm, srt or vtt; by default the one that `out` ends in, or else text.
     Subtitles of several recordings go to one file each in the folder `out`. Times come from
     `segments`, by default the run's, and each segment is shared among its words by their length.
-    After `recognize`, words have their own times.
+    After `recognize`, words have their own times, and `run` may be its folder.
 
     In the folder of `lattune demo --copy DIR`:
 
@@ -94,11 +94,12 @@ def export_transcript(
 def _check(run: Path, files: Sequence[PathLike], segments: PathLike | None) -> None:
     """Neither the run's own files nor those that it was made from may be written over."""
     own = [run / name for name in (*RUN_FILES, *TUNED_FILES)]
+    own += [run / name for name in FILES] if RecognisedFolder.at(run) else []
     own += [folder / name for folder in run.glob("lectures/*/") for name in LECTURE_FILES]
     own += run.glob("rounds/*")
     # Also those that do not exist yet: a later run would take them for its own.
     check_outputs({"the export": Files(files), "the run's own files": Files(own)}, {})
-    used = read_record(run, "results").get("inputs", {})
+    used = _results(run).get("inputs", {})
     inputs: dict[str, object] = {
         f"{role} of the run": Files(one) if isinstance(one, list) else one["path"]
         for role, one in used.items()
@@ -130,9 +131,9 @@ def _contents(
     """Subtitles by recording; any other format as one entry."""
     if format not in FORMATS:
         raise InputError(f"unknown format `{format}`; choose from {', '.join(FORMATS)}")
-    if not (run / "results.json").is_file():
-        raise InputError(f"{run}: has no results.json; give the --out folder of `lattune adapt`")
-    results = read_record(run, "results")
+    results = _results(run)
+    if segments is None and RecognisedFolder.at(run):
+        segments = run / SEGMENTS
     words = read_transcripts(run / "hyp.txt")
     if not results.get("settings", {}).get("simulated"):
         words |= _corrections(run, words)
@@ -158,6 +159,18 @@ def _contents(
     for key, utterance in timed.items():
         shown[spans[key].recording] += cues(utterance)
     return {name: _SUBTITLES[format](own) for name, own in shown.items()}
+
+
+def _results(run: Path) -> Mapping[str, Any]:
+    """The folder of `recognize` counts as a run on its own lattices that changed nothing."""
+    if (run / "results.json").is_file():
+        return read_record(run, "results")
+    if not RecognisedFolder.at(run):
+        raise InputError(
+            f"{run}: has no results.json; give the --out folder of `lattune adapt` or `recognize`"
+        )
+    names = dict.fromkeys(one.recording for one in read_segments(run / SEGMENTS).values())
+    return {"inputs": {"lattices": [str(run / LATTICES)]}, "lectures": [{"name": n} for n in names]}
 
 
 def _corrections(run: Path, hypotheses: Transcripts) -> dict[str, list[str]]:

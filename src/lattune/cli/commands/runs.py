@@ -77,7 +77,7 @@ def _gains(results: Mapping[str, Any]) -> str:
 
 @app.command()
 def export(
-    run: Annotated[str, Argument(metavar="DIR", help="The run folder of `adapt`.")],
+    run: Annotated[str, Argument(metavar="DIR", help="The folder of `adapt` or `recognize`.")],
     out: Annotated[
         str, flags.out_flag("FILE", "The file, or a folder for several lectures' subtitles.")
     ],
