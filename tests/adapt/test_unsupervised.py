@@ -55,6 +55,7 @@ def test_lectures_may_span_archives_and_gaps_are_reported(cli, demo, demo_flags,
     assert finished.json["missing"] == ["lost"]
     assert f"lacks {keys[0]}" in finished.err
     assert "counted as deleted" in finished.err
+    assert "--present" in finished.err
 
 
 def test_segments_of_other_data_are_refused(cli, demo_flags, tmp_path):

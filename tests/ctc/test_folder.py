@@ -10,6 +10,7 @@ from places import DEMO, FIXTURES
 from snapshots import contents
 
 import lattune
+from lattune.formats.lattices.recognised_folder import RecognisedFolder
 from lattune.formats.transcripts.kaldi_data import read_transcripts
 
 FLAGS = "--tokens", "tokens.txt", "--source", "text.txt"
@@ -118,3 +119,29 @@ def test_the_dev_call_beats_flashlight(data):
         for each in (read_transcripts(calls / "dev/text"), found.hypotheses)
     )
     assert lattune.wer(said, heard).wer <= 20.28
+
+
+def test_its_own_lm_gives_the_same_words_again(tmp_path):
+    first, again = tmp_path / "first", tmp_path / "again"
+    sources, tokens = [RECORDING / "textbook.pdf", DEMO / "talks.txt"], RECORDING / "vocab.json"
+    found = lattune.recognize(RECORDING / "emissions.npz", sources, tokens=tokens, out=first)
+    assert found.new_words
+    assert lattune.recognize(first, first / "lm.ltm", out=again).hypotheses == found.hypotheses
+    assert RecognisedFolder.at(again).lmwt == RecognisedFolder.at(first).lmwt
+
+
+def test_the_folder_itself_exports(first, cli):
+    cli("adapt", "unsupervised", "first", "-o", "run")
+    for flags in ["--format", "srt"], ["--format", "ctm"], ["--lecture", "talk"]:
+        own, adapted = (cli("export", name, *flags, "-o", "-").out for name in ("first", "run"))
+        assert own == adapted and "zorba" in own
+    assert "talk" in cli("export", "first", "--lecture", "other", "-o", "-", status=2).err
+    before = contents(Path("first"))
+    cli("export", "first", "-o", "first/words.txt", status=2)
+    assert contents(Path("first")) == before
+
+
+def test_a_sweep_says_how_many_settings_tie(first, cli):
+    command = "sweep", "first", "--ref", "first/hyp.txt", "--penalty", "0", "--lmwt"
+    assert "2 of the other settings" in cli(*command, "1,1.01,1.02").out
+    assert "other settings" not in cli(*command, "1").out

@@ -38,15 +38,19 @@ def mismatches(alignment: Alignment, name: str, *, of_lattices: bool = False) ->
 
 
 def _unpaired(alignment: Alignment, of_lattices: bool) -> Iterator[str]:
-    fate = "left out" if set(alignment.missing).isdisjoint(alignment.ids) else "counted as deleted"
+    is_counted = not set(alignment.missing).isdisjoint(alignment.ids)
+    fate = "counted as deleted" if is_counted else "left out"
     missing, extra = (
         ("utterances with no lattice", "lattices that it has no line for, which the WER leaves out")
         if of_lattices
         else ("references with no hypothesis", "hypotheses with no reference, not scored")
     )
-    for ids, kind in (alignment.missing, f"{missing}, {fate}"), (alignment.extra, extra):
+    for ids, kind, remedy in (
+        (alignment.missing, f"{missing}, {fate}", "; --present leaves them out" * is_counted),
+        (alignment.extra, extra, ""),
+    ):
         if ids:
-            yield f"{kind}: {len(ids)} ({some(map(str, ids))})"
+            yield f"{kind}: {len(ids)} ({some(map(str, ids))}){remedy}"
 
 
 def _spellings(alignment: Alignment) -> Iterator[str]:

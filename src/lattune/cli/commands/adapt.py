@@ -132,7 +132,8 @@ def active(
     ).results
     if waiting := results["to_transcribe"]:
         todo = Path(options["out"], "todo.txt")
-        log.info(f"correct the {waiting:,} utterances in {todo}, then run this command again")
+        lines = "the utterance" if waiting == 1 else f"the {waiting:,} utterances"
+        log.info(f"to improve hyp.txt, correct {lines} in {todo}, then run this command again")
     print_results(results, as_json)
 
 

@@ -181,9 +181,11 @@ def sweep(
     if json:
         print_json(result.as_dict())
         return
-    lines = wer_lines(result)
+    lines, fewest = wer_lines(result), result.counts[result.best].errors
     print(*lines.values(), sep="\n")
     print(f"\nBest: --lmwt {result.best[0]:g} --penalty {result.best[1]:g}\n{lines[result.best]}")
+    if ties := [one.errors for one in result.counts.values()].count(fewest) - 1:
+        print(f"{ties:,} of the other settings {'has' if ties == 1 else 'have'} as few errors.")
     print("This pair is chosen on the set being scored, so its WER is optimistic.")
     print("For a figure to report, choose on dev data and decode the test data with that pair.")
 
